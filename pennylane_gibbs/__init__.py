@@ -1,0 +1,1 @@
+"""Thermal states as short, deterministic PennyLane circuits."""

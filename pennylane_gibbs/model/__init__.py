@@ -1,0 +1,1 @@
+"""A user's Hamiltonian as sites, terms and a graph, and every check of input."""
