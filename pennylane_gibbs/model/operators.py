@@ -1,0 +1,137 @@
+"""Any spelling of an operator, as a checked sum of Pauli words."""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.fermi import FermiSentence, FermiWord
+from pennylane.operation import Operator
+from pennylane.ops import LinearCombination, Prod, SProd, Sum
+from pennylane.pauli import PauliSentence, PauliWord
+
+from .fermions import jordan_wigner
+from .tracing import concrete, is_plain, is_trainable
+
+MAX_MATRIX_WIRES = 8
+"""The widest term that is accepted as a matrix: it has up to 4^n Pauli words."""
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def pauli_sentence(
+    operator: Any, name: str, *, hermitian: bool = True, wires: Sequence[Hashable] | None = None
+) -> PauliSentence:
+    """``operator`` as a new sentence with finite coefficients, real ones if ``hermitian``.
+
+    Trainable coefficients stay attached to their framework, and zero ones are kept. ``name`` is
+    the argument's name, for errors. ``wires`` places the modes of a fermionic operator.
+    """
+    with qml.QueuingManager.stop_recording():
+        if isinstance(operator, FermiSentence | FermiWord):
+            sentence = jordan_wigner(operator, name, wires)
+        else:
+            sentence = _expand(operator, name)
+    values = np.array([_checked(word, value, name) for word, value in sentence.items()], complex)
+    if not hermitian:
+        return PauliSentence(sentence)
+
+    # An identity shift must not set the scale, or a large one would hide an imaginary part.
+    moving = np.array([len(word) > 0 for word in sentence], bool)
+    scale = np.where(moving, np.abs(values[moving]).max(initial=0), np.abs(values).max(initial=0))
+    for word, value in itertools.compress(
+        zip(sentence, values, strict=True), np.abs(values.imag) > 1e-10 * scale
+    ):
+        raise ValueError(
+            f"{name} must be Hermitian, but its term {word} has the coefficient {value:g}. "
+            "Add the Hermitian conjugate, or drop the imaginary part."
+        )
+    return PauliSentence(
+        {
+            word: float(number.real) if is_plain(value) else _real(value)
+            for (word, value), number in zip(sentence.items(), values, strict=True)
+        }
+    )
+
+
+def _real(value: Any) -> Any:
+    return qml.math.real(value) if "complex" in qml.math.get_dtype_name(value) else value
+
+
+def _checked(word: PauliWord, value: Any, name: str) -> complex:
+    number = concrete(value)
+    if number is None:
+        return 0.0
+    if number.ndim or number.dtype.kind not in "biufc":
+        raise ValueError(
+            f"Each coefficient of {name} must be a single number, but {word} has {value!r}."
+        )
+    if not np.isfinite(number):
+        raise ValueError(
+            f"The coefficients of {name} must be finite, not NaN or infinite, "
+            f"but {word} has {number}."
+        )
+    return complex(number)
+
+
+def _expand(operator: Any, name: str) -> PauliSentence:
+    if isinstance(operator, PauliSentence):
+        return operator
+    if isinstance(operator, PauliWord):
+        return PauliSentence({operator: 1.0})
+    if not isinstance(operator, Operator):
+        raise TypeError(
+            f"{name} must be a PennyLane operator, a PauliSentence or a FermiSentence, got "
+            f"{type(operator).__name__}. Wrap a matrix in qml.Hermitian(matrix, wires)."
+        )
+    if operator.pauli_rep is not None:
+        return operator.pauli_rep
+    if isinstance(operator, LinearCombination):
+        return _combine(*operator.terms(), name)
+    if isinstance(operator, Sum):
+        return _combine([1.0] * len(operator), operator.operands, name)
+    if isinstance(operator, SProd):
+        return _combine([operator.scalar], [operator.base], name)
+    if isinstance(operator, Prod):
+        return reduce(PauliSentence.__matmul__, (_expand(factor, name) for factor in operator))
+    return _from_matrix(operator, name)
+
+
+def _combine(weights: Sequence[Any], operators: Sequence[Operator], name: str) -> PauliSentence:
+    total = PauliSentence()
+    for weight, operator in zip(weights, operators, strict=True):
+        for word, value in _expand(operator, name).items():
+            total[word] = total[word] + weight * value
+    return total
+
+
+def _from_matrix(operator: Operator, name: str) -> PauliSentence:
+    """PennyLane's ``pauli_decompose`` drops weak terms and zero trainable ones; this keeps them."""
+    count = len(operator.wires)
+    if count > MAX_MATRIX_WIRES:
+        raise ValueError(
+            f"{name} has a {operator.name} term on {count} wires, and a term given as a matrix "
+            f"may have at most {MAX_MATRIX_WIRES}. Write it as a sum of local terms."
+        )
+    matrix = qml.matrix(operator)
+    number = concrete(matrix)
+    if number is not None and not np.isfinite(number).all():
+        raise ValueError(f"The {operator.name} term of {name} must be finite, not NaN or infinite.")
+    trainable = is_trainable(matrix)
+    if not trainable:
+        matrix = number
+    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (2,) * (2 * count))
+    paulis = qml.math.convert_like(_PAULIS / 2, tensor)
+    for left in range(count, 0, -1):
+        tensor = qml.math.tensordot(tensor, paulis, axes=[[0, left], [2, 1]])
+    values = qml.math.reshape(tensor, (-1,))
+    rounding = 0.0 if trainable else 4e-16 * np.abs(matrix).max()
+    return PauliSentence(
+        {
+            PauliWord(dict(zip(operator.wires, letters, strict=True))): values[i]
+            for i, letters in enumerate(itertools.product("IXYZ", repeat=count))
+            if trainable or abs(values[i]) > rounding
+        }
+    )

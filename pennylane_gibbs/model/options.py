@@ -1,0 +1,126 @@
+"""The options of the state templates, checked once."""
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .checks import one_of, positive_number, whole_number
+from .sites import Sites, positions
+
+METHODS = ("fitted", "exact", "block_encoding")
+SCHEDULES = ("sweep", "colored", "dissection")
+DEFAULT_EPSILON = 1e-2
+
+Order = tuple[tuple[int, ...], ...]
+"""The sites that each step adds."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """Exactly one of ``epsilon``, ``site_epsilon`` and ``radius`` is set.
+
+    Two sets of options are equal if they give the same gates.
+    """
+
+    epsilon: float | None = None
+    site_epsilon: float | None = None
+    radius: int | None = None
+    buffer: int | None = None
+    schedule: str | Order = "sweep"
+    method: str = "fitted"
+    seed: int = 0
+    executor: Any = field(default=None, compare=False, repr=False)
+    progress: bool | None = field(default=None, compare=False, repr=False)
+
+    def __reduce__(self) -> tuple:
+        # An executor belongs to its process, and cannot be copied.
+        kept = (self.epsilon, self.site_epsilon, self.radius, self.buffer, self.schedule)
+        return Options, (*kept, self.method, self.seed, None, self.progress)
+
+
+def read_options(
+    index: Mapping[Hashable, int],
+    sites: Sites,
+    *,
+    epsilon: Any = None,
+    site_epsilon: Any = None,
+    radius: Any = None,
+    buffer: Any = None,
+    schedule: Any = "sweep",
+    method: Any = "fitted",
+    seed: Any = 0,
+    executor: Any = None,
+    progress: Any = None,
+) -> Options:
+    """Check the user's options. ``index`` gives each wire's position in ``wires``."""
+    accuracy = {"epsilon": epsilon, "site_epsilon": site_epsilon, "radius": radius}
+    given = [name for name, value in accuracy.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(
+            f"{' and '.join(given)} conflict: each sets the accuracy, so pass only one."
+        )
+    if buffer is not None and radius is None:
+        clash = f"conflicts with {given[0]}" if given else "needs radius"
+        raise ValueError(
+            f"buffer {clash}: radius and buffer set the patches by hand, "
+            "in place of epsilon or site_epsilon."
+        )
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be an instance of a concurrent.futures or qml.concurrency executor, "
+            f"or a Dask client; got {executor!r}."
+        )
+    if progress not in (None, True, False):
+        raise TypeError(f"progress must be True, False or None, got {progress!r}.")
+    if not given:
+        epsilon = DEFAULT_EPSILON
+    return Options(
+        epsilon=None if epsilon is None else positive_number(epsilon, "epsilon"),
+        site_epsilon=(
+            None if site_epsilon is None else positive_number(site_epsilon, "site_epsilon")
+        ),
+        radius=None if radius is None else whole_number(radius, "radius"),
+        buffer=None if buffer is None else whole_number(buffer, "buffer"),
+        schedule=_read_schedule(schedule, index, sites),
+        method=one_of(method, "method", METHODS),
+        seed=0 if seed is None else whole_number(seed, "seed"),
+        executor=executor,
+        progress=progress,
+    )
+
+
+def _read_schedule(schedule: Any, index: Mapping[Hashable, int], sites: Sites) -> str | Order:
+    if isinstance(schedule, str) or not isinstance(schedule, Iterable):
+        return one_of(schedule, "schedule (unless it is a sequence of sites)", SCHEDULES)
+    entries = list(schedule)
+    if len(sites) < len(index) and (order := _by_site_number(entries, len(sites))):
+        return order
+    site_of = {qubit: site for site, group in enumerate(sites) for qubit in group}
+    order = tuple(
+        tuple(dict.fromkeys(site_of[qubit] for qubit in positions(entry, index, "schedule")))
+        for entry in entries
+    )
+    labels = list(index)
+    counts = [0] * len(sites)
+    for step in order:
+        for site in step:
+            counts[site] += 1
+    for site, count in enumerate(counts):
+        if count != 1:
+            raise ValueError(
+                f"schedule must name every site once, but names the site of wire "
+                f"{labels[sites[site][0]]!r} {count} times."
+            )
+    return order
+
+
+def _by_site_number(entries: list[Any], count: int) -> Order | None:
+    """The order, if ``entries`` number the groups in ``sites`` and do not name their wires."""
+    steps = [list(entry) if isinstance(entry, Iterable) else [entry] for entry in entries]
+    flat = [site for step in steps for site in step]
+    if not all(steps) or not all(isinstance(site, numbers.Integral) for site in flat):
+        return None
+    if sorted(flat) != list(range(count)):
+        return None
+    return tuple(tuple(map(int, step)) for step in steps)

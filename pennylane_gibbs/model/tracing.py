@@ -1,0 +1,42 @@
+"""What an autodiff framework is doing to a user's number."""
+
+import numbers
+from typing import Any
+
+import autoray
+import numpy as np
+import pennylane as qml
+
+_PLAIN = (int, float, complex, np.number)
+
+
+def is_plain(value: Any) -> bool:
+    """Whether no framework has a hand in ``value``. Fast, for sums of many terms."""
+    return isinstance(value, _PLAIN) or type(value) is np.ndarray
+
+
+def is_trainable(value: Any) -> bool:
+    """Whether a derivative with respect to ``value`` may be asked for."""
+    if is_plain(value):
+        return False
+    return bool(qml.math.is_abstract(value) or qml.math.requires_grad(value))
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The numbers in ``value``, or None while a compiler traces it."""
+    if is_plain(value):
+        return np.asarray(value)
+    backend = autoray.infer_backend(value)
+    if backend == "jax":
+        import jax
+
+        value = jax.lax.stop_gradient(value) if isinstance(value, jax.core.Tracer) else value
+        return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+    if backend == "torch":
+        return value.detach().cpu().resolve_conj().numpy()
+    while hasattr(value, "_value"):  # autograd boxes a value once for each derivative
+        value = value._value
+    array = np.asarray(value)
+    if array.dtype == object and isinstance(value, numbers.Real):  # a Fraction, say
+        return np.asarray(float(value))
+    return array
