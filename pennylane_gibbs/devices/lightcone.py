@@ -1,0 +1,197 @@
+"""The device `gibbs.lightcone`."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.exceptions import DeviceError
+from pennylane.math import Interface
+from pennylane.tape import QuantumScript
+
+from . import analytic, gradients, preprocessing, shots
+from .simulation import Limits, Simulation
+
+_OWN_METHODS = ("best", "adjoint", "device")
+
+
+class Truncation(NamedTuple):
+    """The truncation errors of one circuit."""
+
+    errors: np.ndarray
+    """One for each measurement. Zero where nothing was truncated."""
+    is_bound: bool
+    """Whether they are all rigorous bounds. If not, some are estimates from convergence."""
+
+
+@simulator_tracking
+@single_tape_support
+class LightconeDevice(Device):
+    """A simulator for local measurements on circuits of thousands of wires.
+
+    It keeps only the gates in a measurement's causal cone, and traces each wire out after its last
+    gate. That is exact. A cone that is still too wide is truncated, by Pauli propagation.
+
+    Args:
+        wires: The number of wires or their labels. By default, whichever a circuit uses.
+        shots: Deprecated by PennyLane in favour of ``qml.set_shots``.
+        seed: Anything that ``numpy.random.default_rng`` takes. By default it is drawn from NumPy's
+            global generator.
+        tolerance: The truncation error allowed for a Pauli word. A sum is allowed this times
+            Σ|coefficients|. Zero forbids truncation.
+        max_width: The most wires in a density matrix. A state vector may have twice as many.
+        max_terms: The most Pauli strings that truncation keeps at once.
+
+    Attributes:
+        truncation: For each circuit of the last execution, its ``errors`` and ``is_bound``.
+
+    >>> import pennylane as qml
+    >>> @qml.qnode(qml.device("gibbs.lightcone"))
+    ... def ghz():
+    ...     qml.H(0)
+    ...     for i in range(999):
+    ...         qml.CNOT([i, i + 1])
+    ...     return qml.expval(qml.Z(0) @ qml.Z(999))
+    >>> print(f"{ghz():.6f}")
+    1.000000
+    """
+
+    def __init__(
+        self,
+        wires: int | Iterable | None = None,
+        shots: int | Sequence[int] | None = None,
+        *,
+        seed: Any = "global",
+        tolerance: float = 1e-4,
+        max_width: int = 10,
+        max_terms: int = 10**6,
+    ) -> None:
+        if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+            raise ValueError(f"tolerance must be a finite number, zero or more: got {tolerance!r}.")
+        for name, value in (("max_width", max_width), ("max_terms", max_terms)):
+            if not (isinstance(value, Integral) and value >= 1):
+                raise ValueError(f"{name} must be a positive integer: got {value!r}.")
+        super().__init__(wires=wires, shots=shots)
+        if isinstance(seed, str) and seed == "global":
+            seed = np.random.randint(2**31)  # noqa: NPY002 - so that np.random.seed applies
+        self._rng = np.random.default_rng(seed)
+        self._limits = Limits(float(tolerance), int(max_width), int(max_terms))
+        self.truncation: list[Truncation] = []
+
+    @property
+    def name(self) -> str:
+        return preprocessing.NAME
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        """First derivatives of expectation values, without shots."""
+        config = execution_config or ExecutionConfig(gradient_method="best")
+        if config.gradient_method not in _OWN_METHODS or config.derivative_order != 1:
+            return False
+        if circuit is None:
+            return not self.shots
+        return not circuit.shots and all(map(gradients.is_mean, circuit.measurements))
+
+    supports_vjp = supports_derivatives
+
+    def setup_execution_config(
+        self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> ExecutionConfig:
+        config = config or ExecutionConfig()
+        if config.gradient_method not in _OWN_METHODS:
+            return config
+        # A product takes one pass, and a Jacobian one for each measurement. JAX would lose its
+        # forward mode, so there it stays the user's choice.
+        products = config.interface in (Interface.AUTOGRAD, Interface.TORCH)
+        return replace(
+            config,
+            gradient_method="adjoint",
+            use_device_gradient=True,
+            use_device_jacobian_product=products or bool(config.use_device_jacobian_product),
+            grad_on_execution=False,
+        )
+
+    def preprocess_transforms(
+        self, execution_config: ExecutionConfig | None = None
+    ) -> qml.CompilePipeline:
+        config = execution_config or ExecutionConfig()
+        training = bool(config.use_device_gradient) and config.interface != Interface.NUMPY
+        pipeline = qml.CompilePipeline()
+        pipeline.add_transform(preprocessing.check_measurements, wires=self.wires)
+        pipeline.add_transform(preprocessing.decompose_to_matrices, to_rotations=training)
+        pipeline.add_transform(preprocessing.defer_used_outcomes)
+        # Deferring makes controlled gates, which can be too large or no longer rotations.
+        pipeline.add_transform(preprocessing.decompose_to_matrices, to_rotations=training)
+        if training:
+            pipeline.add_transform(preprocessing.split_trainable_sums)
+        pipeline.add_transform(preprocessing.expand_broadcasting)
+        return pipeline
+
+    def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
+        self.truncation = []
+        outcomes = [self._run(circuit) for circuit in circuits]
+        self.truncation = [truncation for _, truncation in outcomes]
+        return tuple(result for result, _ in outcomes)
+
+    def compute_derivatives(
+        self, circuits: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
+        jacobians = [self._pull_back(c, np.eye(len(c.measurements))) for c in circuits]
+        return tuple(_pack([_pack(list(map(np.array, row))) for row in j]) for j in jacobians)
+
+    def compute_vjp(
+        self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
+    ) -> Any:
+        products = []
+        for circuit, cotangent in zip(circuits, cotangents, strict=True):
+            # torch and JAX can send a batch of cotangents, in the last axis.
+            weights = np.asarray(cotangent, float).reshape(len(circuit.measurements), -1)
+            slopes = self._pull_back(circuit, weights.T)
+            products.append(tuple(slopes[0] if len(slopes) == 1 else slopes.T))
+        return tuple(products)
+
+    def _simulation(self, circuit: QuantumScript) -> Simulation:
+        measured = (wire for mp in circuit.measurements for wire in mp.wires.labels)
+        return Simulation(circuit.operations, measured, self._limits)
+
+    def _run(self, circuit: QuantumScript) -> tuple[Any, Truncation]:
+        with qml.QueuingManager.stop_recording():
+            simulation = self._simulation(circuit)
+            if circuit.shots:
+                bins, errors = shots.measure(
+                    simulation, circuit.measurements, circuit.shots, self._rng
+                )
+                result = _pack([_pack(list(column)) for column in zip(*bins, strict=True)])
+            else:
+                values, errors = analytic.measure(simulation, circuit.measurements)
+                result = _pack(values)
+        return result, Truncation(errors, simulation.bounded)
+
+    def _pull_back(self, circuit: QuantumScript, cotangents: np.ndarray) -> np.ndarray:
+        """cotangents (rows, measurements) times the Jacobian of `circuit`."""
+        with qml.QueuingManager.stop_recording():
+            slopes = gradients.jacobian(self._simulation(circuit), circuit, cotangents)
+        if slopes is not None:
+            return slopes
+        items = circuit.circuit
+        for item in (items[i] for i in gradients.trainable_owners(circuit)):
+            if getattr(item, "grad_method", None) != "A":
+                raise DeviceError(
+                    f"{self.name} cannot differentiate the parameters of {item!r:.60}. Train "
+                    'rotation angles (method="fitted" for a Gibbs template), or use default.qubit '
+                    'with diff_method="backprop".'
+                )
+        tapes, assemble = qml.gradients.param_shift(circuit)
+        shifted = assemble([self._run(tape)[0] for tape in tapes])
+        return cotangents @ np.reshape(shifted, (len(circuit.measurements), -1))
+
+
+def _pack(items: list[Any]) -> Any:
+    """PennyLane's convention: one result stands alone, and several make a tuple."""
+    return items[0] if len(items) == 1 else tuple(items)

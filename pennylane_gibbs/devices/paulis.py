@@ -1,0 +1,144 @@
+"""Observables as sums of words, and dense matrices in the Pauli basis."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+from pennylane.operation import Operator
+from pennylane.ops.qubit.observables import BasisStateProjector
+
+# A Pauli letter has an X bit and a Z bit. The last two letters project on |0⟩ and |1⟩.
+IDENTITY, Z, X, Y, ZERO, ONE = range(6)
+# Y is stored as XZ = −iY, so that real circuits stay in real arithmetic. See `phase`.
+LETTERS = np.array(
+    [[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, -1, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float
+).reshape(6, 2, 2)
+POWERS_OF_I = np.array([1, 1j, -1, -1j])
+MAX_DENSE_WIRES = 8
+MAX_EXPANDED_PROJECTORS = 14
+
+Word = tuple[tuple[int, int], ...]  # (line, letter) pairs, sorted, without identities
+Terms = dict[Word, float]
+
+_CODES = {"X": X, "Y": Y, "Z": Z}
+
+
+def phase(word: Word) -> complex:
+    """The factor between a word and the product of its `LETTERS`."""
+    return (1, 1j, -1, -1j)[[letter for _, letter in word].count(Y) & 3]
+
+
+def read_observable(observable: Operator, lines: Mapping[Hashable, int]) -> Terms:
+    """The Hermitian part of `observable`, with each wire replaced by its line."""
+    return {word: value.real for word, value in _read(observable, lines).items()}
+
+
+def _read(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
+    if op.pauli_rep is not None:
+        return {
+            tuple(sorted([(lines[wire], _CODES[p]) for wire, p in word.items()])): complex(value)
+            for word, value in op.pauli_rep.items()
+        }
+    if isinstance(op, BasisStateProjector):
+        bits = zip(op.wires, op.data[0], strict=True)
+        return {tuple(sorted((lines[wire], ZERO + int(bit)) for wire, bit in bits)): 1}
+    if isinstance(op, qml.ops.SProd):
+        return {word: complex(op.scalar) * c for word, c in _read(op.base, lines).items()}
+    if isinstance(op, qml.ops.Sum):
+        total: dict[Word, complex] = defaultdict(complex)
+        for operand in op.operands:
+            for word, value in _read(operand, lines).items():
+                total[word] += value
+        return total
+    if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
+        total = {(): 1}
+        for operand in op.operands:
+            pairs = product(total.items(), _read(operand, lines).items())
+            total = {tuple(sorted(u + v)): a * b for (u, a), (v, b) in pairs}
+        return total
+    if len(op.wires) > MAX_DENSE_WIRES:
+        raise DeviceError(
+            f"{op.name} on {len(op.wires)} wires is not supported as an observable on "
+            f"gibbs.lightcone: a matrix may span {MAX_DENSE_WIRES}. Write it as a sum of products."
+        )
+    sparse = isinstance(op, qml.SparseHamiltonian)
+    matrix = op.sparse_matrix().toarray() if sparse else np.asarray(qml.matrix(op))
+    values = to_pauli_basis(matrix).ravel()
+    own = [lines[wire] for wire in op.wires]
+    large = np.flatnonzero(np.abs(values) > 1e-15 * np.abs(values).max())
+    return {word_at(int(i), own): complex(values[i]) for i in large}
+
+
+def word_at(index: int, lines: Sequence[int]) -> Word:
+    """The word whose X bits, then Z bits, spell `index`. The first line is the highest bit."""
+    n = len(lines)
+    letters = [2 * (index >> (n + i) & 1) + (index >> i & 1) for i in reversed(range(n))]
+    return tuple(sorted((line, p) for line, p in zip(lines, letters, strict=True) if p))
+
+
+@cache
+def tables(dimension: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """a XOR b, (−1)^(a·b) and i^(a·b) for all bit strings a and b. Each is (dimension,) * 2."""
+    index = np.arange(dimension)
+    overlap = np.bitwise_count(index[:, None] & index)
+    return index[:, None] ^ index, 1.0 - 2 * (overlap & 1), POWERS_OF_I[overlap & 3]
+
+
+def to_pauli_basis(matrix: np.ndarray) -> np.ndarray:
+    """The coefficients c[x, z] of a (d, d) matrix, in the order of `word_at`."""
+    flips, signs, phases = tables(len(matrix))
+    return matrix[flips, np.arange(len(matrix))] @ signs * phases.conj() / len(matrix)
+
+
+def from_pauli_basis(coefficients: np.ndarray) -> np.ndarray:
+    """The inverse of `to_pauli_basis`."""
+    flips, signs, phases = tables(len(coefficients))
+    return ((coefficients * phases) @ signs)[flips, np.arange(len(coefficients))]
+
+
+def without_projectors(terms: Terms) -> Terms:
+    """The same sum in Pauli words alone."""
+    total: Terms = defaultdict(float)
+    for word, value in terms.items():
+        projectors = sum(letter >= ZERO for _, letter in word)
+        if projectors > MAX_EXPANDED_PROJECTORS:
+            raise DeviceError(
+                f"A projector on {projectors} wires has too many Pauli terms for this measurement "
+                f"on gibbs.lightcone. Project on {MAX_EXPANDED_PROJECTORS} wires or fewer."
+            )
+        parts: list[tuple[Word, float]] = [((), value)]
+        for line, letter in word:
+            if letter < ZERO:
+                parts = [((*w, (line, letter)), c) for w, c in parts]
+            else:
+                half = 0.5 if letter == ZERO else -0.5
+                parts = [p for w, c in parts for p in ((w, c / 2), ((*w, (line, Z)), c * half))]
+        for part, coefficient in parts:
+            total[part] += coefficient
+    return total
+
+
+def square(terms: Terms) -> Terms:
+    """The square of a sum of words."""
+    if len(terms) == 1:
+        ((word, value),) = terms.items()
+        return {tuple(pair for pair in word if pair[1] >= ZERO): value**2}
+    items = list(without_projectors(terms).items())
+    total: Terms = defaultdict(float)
+    for i, (left, a) in enumerate(items):
+        total[()] += a * a
+        for right, b in items[:i]:
+            letters, quarter_turns = dict(left), 0
+            for line, letter in right:
+                other = letters.pop(line, IDENTITY)
+                if other != letter:
+                    letters[line] = other ^ letter
+                    # ZX = iY, XY = iZ and YZ = iX.
+                    quarter_turns += other and (1 if (letter - other) % 3 == 1 else -1)
+            if quarter_turns % 2 == 0:  # words that anticommute cancel
+                total[tuple(sorted(letters.items()))] += 2 * a * b * (1 - quarter_turns % 4)
+    return total
