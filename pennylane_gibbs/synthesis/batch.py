@@ -1,18 +1,175 @@
-"""Compile many targets."""
+"""Compile many targets: equal ones once, and each of the others from its neighbours."""
 
+import hashlib
+import threading
+from collections import Counter, OrderedDict
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
-from .dilation import Dilation
-from .target import Fit, Target
+import numpy as np
+from tqdm import tqdm
+
+from ..model.errors import AccuracyError
+from .circuit import Circuit
+from .neighbours import Task, arrange
+from .ordering import relabelled, standard_form
+from .step import Solution, compile_step
+from .tangents import follows
+from .target import Fit, Target, pareto_front
+from .workers import check_executor, one_blas_thread, run_calls
+
+_CACHE_GATES = 2_000_000
+_PROGRESS_DELAY = 3.0
+
+
+class _Cache:
+    """Solutions by key. The least recently used go when they hold too many gates in all."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[bytes, tuple[Solution, int]] = OrderedDict()
+        self._gates = 0
+        self._lock = threading.Lock()
+
+    def get(self, key: bytes) -> Solution | None:
+        with self._lock:
+            if key not in self._entries:
+                return None
+            self._entries.move_to_end(key)
+            return self._entries[key][0]
+
+    def put(self, key: bytes, solution: Solution) -> None:
+        gates = 20 + sum(len(fit.circuit.gates) for fit in solution.front)
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = solution, gates
+                self._gates += gates
+            while self._gates > _CACHE_GATES:
+                self._gates -= self._entries.popitem(last=False)[1][1]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+            self._gates = 0
+
+
+_cache = _Cache()
+
+
+def clear_cache() -> None:
+    """Forget every compiled step."""
+    _cache.clear()
 
 
 def compile_targets(
     targets: Sequence[Target], *, seed: int = 0, executor: Any = None, progress: bool | None = None
 ) -> list[list[Fit]]:
-    """For each target, its fits by rising CNOT count and falling error."""
-    return [[target.measure(Dilation(target.isometry).circuit())] for target in targets]
+    """For each target its fits, by rising CNOT count and falling error.
+
+    At least the last fit of each meets its tolerance, and all follow its tangents. The result
+    depends only on ``targets`` and ``seed``.
+
+    Args:
+        targets: the steps.
+        seed: of the random search.
+        executor: a ``concurrent.futures`` or ``qml.concurrency`` executor, or a Dask client.
+            ``None`` uses a thread for each core.
+        progress: whether to show a bar on stderr. ``None`` shows one after a few seconds.
+
+    Raises:
+        RuntimeError: a worker failed. The steps that finished stay in the cache.
+    """
+    check_executor(executor)
+    digests = [_digest(target) for target in targets]
+    uses, distinct = Counter(digests), dict(zip(digests, targets, strict=True))
+    delay = _PROGRESS_DELAY if progress is None else 0
+    style = {"desc": "Compiling", "unit": "step", "delay": delay, "disable": progress is False}
+    with one_blas_thread(), tqdm(total=len(distinct), **style) as bar:
+        forms = [standard_form(target) for target in distinct.values()]
+        batch = _Batch([form for form, _ in forms], seed, executor, bar)
+        waves, borrowed = arrange(batch.targets, list(uses.values()))
+        for wave in waves:
+            batch.solve(wave)
+        batch.solve(batch.borrow(borrowed))
+
+    relabel = cache(relabelled)
+    fronts = {
+        digest: [Fit(relabel(fit.circuit, order), fit.error) for fit in batch.solutions[i].front]
+        for i, (digest, (_, order)) in enumerate(zip(distinct, forms, strict=True))
+    }
+    return [list(fronts[digest]) for digest in digests]
 
 
-def clear_cache() -> None:
-    """Forget every compiled step."""
+class _Batch:
+    """The solutions of distinct targets, as they arrive.
+
+    A solution's key covers all that it was computed from, its parents' keys included, so a hit in
+    the cache is exactly what compiling again would give.
+    """
+
+    def __init__(self, targets: list[Target], seed: int, executor: Any, bar: tqdm) -> None:
+        self.targets, self.seed, self.executor, self.bar = targets, int(seed), executor, bar
+        self.solutions: dict[int, Solution] = {}
+        self.keys: dict[int, bytes] = {}
+
+    def solve(self, tasks: list[Task]) -> None:
+        pending, calls = [], []
+        for task in tasks:
+            target = self.targets[task.index]
+            parents = [self.keys[parent] for parent in task.parents]
+            key = self.keys[task.index] = _digest(target, self.seed, task.effort, parents)
+            if (solution := _cache.get(key)) is not None:
+                self._finish(task.index, solution)
+                continue
+            starts = [net for parent in task.parents for net in self.solutions[parent].networks]
+            pending.append(task.index)
+            # The seed does not depend on the target's last bits, which vary between machines.
+            calls.append((target, starts, task.effort, self.seed))
+        failures = []
+        results = run_calls(compile_step, calls, self.executor) if calls else ()
+        for index, result in zip(pending, results, strict=True):
+            if isinstance(result, Exception):
+                failures.append(result)
+            else:
+                _cache.put(self.keys[index], result)
+                self._finish(index, result)
+        if failures and isinstance(failures[0], AccuracyError):
+            raise failures[0]
+        if failures:
+            raise RuntimeError(
+                f"A worker failed while compiling a step: {failures[0]!r}. The "
+                f"{len(self.solutions)} of {len(self.targets)} distinct steps that finished are "
+                "cached, so calling again goes on from there."
+            ) from failures[0]
+
+    def borrow(self, leaders: dict[int, int]) -> list[Task]:
+        """Give each target its leader's circuits, and return tasks for those that they fail."""
+        isometry = cache(Circuit.isometry)
+        tasks = []
+        for index, leader in leaders.items():
+            target = self.targets[index]
+            front = pareto_front(
+                Fit(
+                    fit.circuit,
+                    target.norm(isometry(fit.circuit, target.num_inputs) - target.isometry),
+                )
+                for fit in self.solutions[leader].front
+                if follows(fit.circuit, target)
+            )
+            if front and front[-1].error <= target.tolerance:
+                self._finish(index, Solution(front, []))
+            else:
+                tasks.append(Task(index, (leader,), 0.0))
+        return tasks
+
+    def _finish(self, index: int, solution: Solution) -> None:
+        self.solutions[index] = solution
+        self.bar.update()
+
+
+def _digest(target: Target, *context: object) -> bytes:
+    hasher = hashlib.sha256(repr((target.tolerance, target.tangent_tolerance, context)).encode())
+    for array in (target.isometry, target.weight, target.tangents):
+        hasher.update(b"none" if array is None else repr((array.shape, array.dtype.char)).encode())
+        hasher.update(b"" if array is None else np.ascontiguousarray(array).data)
+    return hasher.digest()

@@ -1,0 +1,91 @@
+"""Which targets are searched, in what order, and from whose circuits."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .target import Target
+
+# A target borrows the circuits of one within this many tolerances, if their tolerances are alike.
+_NEAR = 0.15
+_TOLERANCE_RATIO = 1.5
+_PARENTS = 3
+_FEATURES = 24
+
+
+@dataclass(frozen=True)
+class Task:
+    """Search for target ``index``, starting from the solutions of the targets ``parents``."""
+
+    index: int
+    parents: tuple[int, ...]
+    effort: float
+
+
+def arrange(
+    targets: Sequence[Target], uses: Sequence[int]
+) -> tuple[list[list[Task]], dict[int, int]]:
+    """Waves of tasks that need only earlier waves, and for every other target a near-equal one.
+
+    ``uses`` says how many steps each target stands for. Waves double in size, and effort falls as
+    they do: later targets have more solved neighbours to choose from.
+    """
+    groups = defaultdict(list)
+    for index, target in enumerate(targets):
+        real = not (np.iscomplexobj(target.isometry) or np.iscomplexobj(target.inputs))
+        tangents = 0 if target.tangents is None else len(target.tangents)
+        groups[target.isometry.shape, real, tangents].append(index)
+
+    waves: dict[int, list[Task]] = defaultdict(list)
+    borrowed: dict[int, int] = {}
+    for members in groups.values():
+        points = np.array([_features(targets[index]) for index in members])
+        tolerances = np.array([targets[index].tolerance for index in members])
+        leader_of = _cluster(points, tolerances)
+        borrowed |= {members[i]: members[j] for i, j in enumerate(leader_of.tolist()) if i != j}
+        counts = np.bincount(leader_of, [uses[index] for index in members], len(members))
+        # The most used first, and among those the most typical.
+        centre = counts @ points / counts.sum()
+        ranked = np.lexsort((np.linalg.norm(points - centre, axis=1), -counts))
+        ranked = ranked[: np.count_nonzero(counts)]
+        for rank, member in enumerate(ranked.tolist()):
+            wave = (rank + 1).bit_length() - 1
+            solved = ranked[: 2**wave - 1]
+            distances = np.linalg.norm(points[solved] - points[member], axis=1)
+            distances += np.abs(tolerances[solved] - tolerances[member])
+            nearest = solved[np.argsort(distances, kind="stable")[:_PARENTS]]
+            effort = _effort(rank, counts[member], counts.sum())
+            waves[wave].append(Task(members[member], tuple(members[i] for i in nearest), effort))
+    return [waves[wave] for wave in sorted(waves)], borrowed
+
+
+def _effort(rank: int, uses: float, total: float) -> float:
+    return 1.0 if rank == 0 else max(1 / (3 + rank), float(uses / total))
+
+
+def _cluster(points: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
+    """For each point the index of its leader, which may be itself."""
+    leader_of = np.full(len(points), -1)
+    for leader in np.argsort(tolerances, kind="stable"):
+        if leader_of[leader] < 0:
+            free = np.flatnonzero(leader_of < 0)
+            close = (
+                np.linalg.norm(points[free] - points[leader], axis=1) <= _NEAR * tolerances[free]
+            )
+            alike = tolerances[free] <= _TOLERANCE_RATIO * tolerances[leader]
+            leader_of[free[close & alike]] = leader
+    return leader_of
+
+
+def _features(target: Target) -> np.ndarray:
+    """A short vector whose distances are roughly those between weighted isometries."""
+    state = (target.isometry @ target.inputs).ravel().view(float)
+    return _projection(len(state)) @ state
+
+
+@cache
+def _projection(size: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(_FEATURES, size)) / np.sqrt(_FEATURES)

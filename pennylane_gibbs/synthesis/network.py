@@ -1,0 +1,93 @@
+"""The form of circuit that the search works on."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(eq=False, slots=True)
+class Network:
+    """One-qubit unitaries followed by reflections, each of which costs one CNOT.
+
+    Gate ``g`` is ``1 − 2 |u⟩⟨u| ⊗ |v⟩⟨v|`` on the qubits ``pairs[g]``, with ``u, v = axes[g]``.
+    A CZ has ``u = v = |1⟩``. The rotations between CNOTs are implicit in the axes, so a gate can be
+    removed or moved without disturbing the others, and no choice of axes is singular.
+
+    Attributes:
+        pairs: integers, shape ``(gates, 2)``.
+        axes: unit vectors, complex, shape ``(gates, 2, 2)``.
+        frames: the unitaries that come first, complex, shape ``(n, 2, 2)``.
+        error: the error of the latest fit.
+    """
+
+    pairs: np.ndarray
+    axes: np.ndarray
+    frames: np.ndarray
+    error: float = math.inf
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    @classmethod
+    def empty(cls, num_qubits: int) -> Network:
+        """The identity."""
+        frames = np.tile(np.eye(2, dtype=complex), (num_qubits, 1, 1))
+        return cls(np.zeros((0, 2), np.intp), np.zeros((0, 2, 2), complex), frames)
+
+    def copy(self) -> Network:
+        """A network that can be refitted without changing this one."""
+        return Network(self.pairs.copy(), self.axes.copy(), self.frames.copy(), self.error)
+
+    def take(self, order: list[int]) -> Network:
+        """A copy with only these gates, in this order."""
+        return Network(self.pairs.take(order, 0), self.axes.take(order, 0), self.frames.copy())
+
+    def insert(self, cut: int, pairs: ArrayLike, axes: ArrayLike) -> Network:
+        """A copy with more gates just before gate ``cut``."""
+        return Network(
+            np.concatenate([self.pairs[:cut], pairs, self.pairs[cut:]]),
+            np.concatenate([self.axes[:cut], axes, self.axes[cut:]]),
+            self.frames.copy(),
+        )
+
+    def absorb(self, cut: int, qubit: int, matrix: np.ndarray) -> None:
+        """Put a one-qubit unitary just before gate ``cut``, in place."""
+        axes, earlier = self.axes[:cut], self.pairs[:cut] == qubit
+        axes[earlier] = axes[earlier] @ matrix.T
+        self.frames[qubit] = matrix @ self.frames[qubit]
+
+    def widen(self) -> Network:
+        """A copy with an idle qubit in front."""
+        frames = np.concatenate([np.eye(2)[None], self.frames])
+        return Network(self.pairs + 1, self.axes.copy(), frames)
+
+    def depth(self) -> int:
+        """The number of layers of gates."""
+        levels = [0] * len(self.frames)
+        for a, b in self.pairs.tolist():
+            levels[a] = levels[b] = max(levels[a], levels[b]) + 1
+        return max(levels)
+
+
+def reflection(axis: np.ndarray) -> np.ndarray:
+    """``1 − 2 |axis⟩⟨axis|``."""
+    u, v = axis.tolist()
+    z, off = 1 - 2 * abs(u) ** 2, -2 * u * v.conjugate()
+    return np.array([[z, off], [off.conjugate(), -z]])
+
+
+def bloch(axis: np.ndarray) -> tuple[float, float, float]:
+    """The Bloch vector of a unit vector of shape ``(2,)``."""
+    u, v = axis.tolist()
+    off = 2 * u.conjugate() * v
+    return off.real, off.imag, abs(u) ** 2 - abs(v) ** 2
+
+
+def spinor(x: float, y: float, z: float) -> np.ndarray:
+    """A unit vector whose Bloch vector points along ``(x, y, z)``; it is real if ``y`` is 0."""
+    half, across = math.atan2(math.hypot(x, y), z) / 2, complex(x, y)
+    return np.array([math.cos(half), math.sin(half) * (across / abs(across) if across else 1 + 0j)])

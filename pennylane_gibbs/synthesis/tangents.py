@@ -1,0 +1,215 @@
+"""Rotations at angle zero that let a circuit follow its target's tangents.
+
+They leave the circuit's matrix alone, so choosing them is a linear problem: each candidate Pauli
+rotation is one more column of the Jacobian, and they are picked by matching pursuit.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .angles import angle_tangents, flat, linearise, ridge
+from .circuit import GENERATORS, Circuit, Instruction, apply, apply_local, embed
+from .shannon import walsh
+from .target import Target
+
+#: A Pauli word, as (qubit, name of the rotation about its letter).
+Word = tuple[tuple[int, str], ...]
+#: A word, and the index of the gate that it goes before.
+Candidate = tuple[int, Word]
+
+# How many numbers the candidates' columns may hold, and how often long words are sought afresh.
+_POOL_SIZE = 2**21
+_ROUNDS = 40
+_LONG_WORDS = 48
+
+
+def follows(circuit: Circuit, target: Target) -> bool:
+    """Whether the circuit's angles follow every tangent of the target."""
+    return bool((angle_tangents(circuit, target)[2] <= _allowed(target)).all())
+
+
+def add_tangent_rotations(circuit: Circuit, target: Target) -> Circuit | None:
+    """The circuit with the rotations that it lacks, or ``None`` if its error is in the way."""
+    if target.tangents is None:
+        return circuit
+    unitary, columns = linearise(circuit, target.inputs)
+    start = embed(target.inputs, circuit.num_qubits)
+    wanted = unitary.conj().T @ target.tangents @ target.inputs
+    if (_out_of_reach(wanted, start) > 0.9 * _allowed(target)).any():
+        return None
+    span = _Span(flat(wanted), ridge(target))
+    span.extend(flat(columns))
+    goal = 0.97 * _allowed(target)
+    chosen: list[Candidate] = []
+    for attempt in range(_ROUNDS):
+        if span.misfits().max() <= goal:
+            extended = _inserted(circuit, chosen)
+            return extended if not chosen or follows(extended, target) else None
+        misses = span.residuals[:, : 2 * start.size].copy().view(complex).reshape(wanted.shape)
+        candidates = _long_words(misses, start, unitary, len(circuit.gates), attempt)
+        if attempt == 0:
+            candidates += _short_words(circuit, _POOL_SIZE // start.size)
+        candidates.sort()
+        prices = np.array([max(2 * len(word) - 2, 0.1) for _, word in candidates])
+        picks = span.pursue(flat(_columns(circuit, candidates, start)), prices, goal)
+        if not picks:
+            break
+        chosen += [candidates[index] for index in picks]
+    return None
+
+
+def _allowed(target: Target) -> float:
+    """The tolerance, but not below what rounding leaves."""
+    return max(target.tangent_tolerance, 1e-9)
+
+
+def _out_of_reach(wanted: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The distance of each tangent from every ``A @ start`` with ``A`` anti-Hermitian."""
+    u, values, vh = np.linalg.svd(start, full_matrices=False)
+    inside = u.conj().T @ wanted @ vh.conj().T * values[:, None]
+    scale = np.hypot(values[:, None], values) + 1e-30
+    return np.linalg.norm((inside + inside.conj().swapaxes(1, 2)) / scale, axis=(1, 2)) / 2**0.5
+
+
+class _Span:
+    """Ridge regression on a growing set of columns, each with a ridge coordinate of its own."""
+
+    def __init__(self, wanted: np.ndarray, ridge: float) -> None:
+        self.size, self.ridge = wanted.shape[1], ridge
+        self.residuals = wanted
+        self.basis = np.zeros((0, self.size))
+
+    def misfits(self) -> np.ndarray:
+        return np.linalg.norm(self.residuals[:, : self.size], axis=1)
+
+    def extend(self, columns: np.ndarray) -> None:
+        count, known = len(columns), len(self.basis)
+        rows = np.hstack([columns, np.zeros((count, known)), self.ridge * np.eye(count)])
+        self.basis = np.hstack([self.basis, np.zeros((known, count))])
+        for _ in range(2):
+            rows -= rows @ self.basis.T @ self.basis
+        rows = np.linalg.qr(rows.T)[0].T
+        self.basis = np.vstack([self.basis, rows])
+        self.residuals = np.hstack([self.residuals, np.zeros((len(self.residuals), count))])
+        self.residuals -= self.residuals @ rows.T @ rows
+
+    def pursue(self, columns: np.ndarray, prices: np.ndarray, goal: float) -> list[int]:
+        """Add the columns of best value until the goal is met or they are poor."""
+        inside = columns @ self.basis[:, : self.size].T
+        norms = (columns**2).sum(axis=1) - (inside**2).sum(axis=1)
+        slopes = columns @ self.residuals[:, : self.size].T
+        picks: list[int] = []
+        best = 0.0
+        while (short := self.misfits() > goal).any():
+            shares = (slopes[:, short] / self.misfits()[short]) ** 2
+            values = shares.sum(axis=1) / (np.abs(norms) + self.ridge**2 + 1e-10) / prices
+            values[picks] = 0
+            index = int(values.argmax())
+            best = max(best, values[index] * min(prices[index], 1))
+            if values[index] <= max(0.03 * best, 1e-5):
+                break
+            picks.append(index)
+            before = self.residuals
+            self.extend(columns[index : index + 1])
+            overlaps = columns @ self.basis[-1, : self.size]
+            norms -= overlaps**2
+            slopes -= np.outer(overlaps, before @ self.basis[-1, :-1])
+        return picks
+
+
+def _short_words(circuit: Circuit, limit: int) -> list[Candidate]:
+    """Words on one qubit, then on two, wherever a gate has just changed what they would do."""
+    qubits = range(circuit.num_qubits)
+    cuts = [(0, set(qubits)), (len(circuit.gates), set(qubits))]
+    cuts += [(i, set(on)) for i, (name, on) in enumerate(circuit.gates, 1) if name == "CNOT"]
+    words: Iterator[Candidate] = (
+        (cut, tuple(zip(support, names, strict=True)))
+        for weight in (1, 2)
+        for cut, changed in cuts
+        for support in itertools.combinations(qubits, weight)
+        if changed.intersection(support)
+        for names in itertools.product(GENERATORS, repeat=weight)
+    )
+    return list(itertools.islice(words, limit))
+
+
+def _long_words(
+    misses: np.ndarray, start: np.ndarray, unitary: np.ndarray, end: int, attempt: int
+) -> list[Candidate]:
+    """The words of any length, at either end, that overlap most with what is still missed."""
+    rows = np.arange(len(start))
+    num_qubits = len(start).bit_length() - 1
+    # Indexed by (Z part, X part) of the word.
+    turns = (-1j) ** np.bitwise_count(rows[:, None] & rows)
+    prices = np.maximum(np.bitwise_count(rows[:, None] | rows) - 1.0, 0.5)
+    candidates = []
+    for cut, frame in ((0, np.eye(len(start))), (end, unitary)):
+        scores = np.zeros(turns.shape)
+        for miss in misses:
+            product = frame @ miss @ (frame @ start).conj().T
+            scores += (walsh(product[rows[:, None], rows[:, None] ^ rows]) * turns).imag ** 2
+        scores[0, 0] = -1
+        count = min(_LONG_WORDS * (1 + attempt), scores.size - 1)
+        for index in np.argsort(-scores / prices, axis=None, kind="stable")[:count].tolist():
+            z, x = divmod(index, len(start))
+            letters = [(z >> bit & 1) * 2 + (x >> bit & 1) for bit in reversed(range(num_qubits))]
+            word = tuple((q, ("RX", "RZ", "RY")[c - 1]) for q, c in enumerate(letters) if c)
+            candidates.append((cut, word))
+    return candidates
+
+
+def _columns(circuit: Circuit, candidates: list[Candidate], start: np.ndarray) -> np.ndarray:
+    """The derivatives of sorted candidates, in the frame of :func:`~.angles.linearise`."""
+    prefix = np.eye(len(start), dtype=complex) * cmath.exp(1j * circuit.phase)
+    gates, done = list(circuit.instructions()), 0
+    columns = []
+    for cut, group in itertools.groupby(candidates, key=lambda candidate: candidate[0]):
+        for gate in gates[done:cut]:
+            prefix = apply(gate, prefix)
+        done, state, moved = cut, prefix @ start, []
+        for _, word in group:
+            moved.append(state)
+            for qubit, name in word:
+                moved[-1] = apply_local(GENERATORS[name], qubit, moved[-1])
+        columns.append(-0.5j * prefix.conj().T @ np.array(moved))
+    return np.concatenate(columns)
+
+
+def _inserted(circuit: Circuit, chosen: list[Candidate]) -> Circuit:
+    gates = list(circuit.instructions())
+    for cut, group in itertools.groupby(sorted(chosen, reverse=True), key=lambda pick: pick[0]):
+        gates[cut:cut] = _cancelled([gate for _, word in group for gate in _rotation(word)])
+    return Circuit.from_instructions(circuit.num_qubits, gates, circuit.phase)
+
+
+def _rotation(word: Word) -> list[Instruction]:
+    """A Pauli rotation at angle zero. CNOTs into its last qubit extend that qubit's Y or Z."""
+    *others, (pivot, name) = word
+    opening: list[Instruction] = []
+    if others and name == "RX":
+        opening, name = [("Hadamard", (pivot,), 0.0)], "RZ"
+    for qubit, letter in others:
+        if letter == "RX":
+            opening.append(("Hadamard", (qubit,), 0.0))
+        elif letter == "RY":
+            opening.append(("RX", (qubit,), math.pi / 2))
+        opening.append(("CNOT", (qubit, pivot), 0.0))
+    closing = [(gate, qubits, -angle) for gate, qubits, angle in reversed(opening)]
+    return [*opening, (name, (pivot,), 0.0), *closing]
+
+
+def _cancelled(gates: list[Instruction]) -> list[Instruction]:
+    """Drop the parts of their ladders that neighbouring rotations share."""
+    kept: list[Instruction] = []
+    for name, qubits, angle in gates:
+        last = next((i for i in reversed(range(len(kept))) if set(kept[i][1]) & set(qubits)), None)
+        is_ladder = name not in GENERATORS or angle != 0
+        if last is not None and is_ladder and kept[last] == (name, qubits, -angle):
+            del kept[last]
+        else:
+            kept.append((name, qubits, angle))
+    return kept
