@@ -73,6 +73,12 @@ class System:
                         squares[site][other] = squares[site].get(other, 0.0) + value * value
         return [{other: total**0.5 for other, total in row.items()} for row in squares]
 
+    @cached_property
+    def strengths(self) -> np.ndarray:
+        """For each site, the root-sum-square of the coefficients that touch it."""
+        squares = (self.coefficients**2).tolist()
+        return np.sqrt([sum(squares[index] for index in row) for row in self.terms_at])
+
     def dimension(self, sites: Iterable[int]) -> int:
         """The dimension of the levels in use on ``sites``."""
         return prod(self.levels[site] for site in sites)

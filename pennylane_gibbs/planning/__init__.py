@@ -1,0 +1,1 @@
+"""Schedules, retained sets and error estimates, on plain arrays."""

@@ -1,0 +1,243 @@
+"""From a system and the accuracy asked for to its steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, floor, hypot, inf, log10, sqrt
+
+import numpy as np
+import scipy.sparse
+
+from ..model.errors import AccuracyError
+from ..model.options import Options, Order
+from ..model.system import System
+from ..thermal.dense import rounding_error
+from ..thermal.marginal import Marginal
+from ..thermal.mpo import is_narrow
+from .choice import DENSE_QUBITS, is_small
+from .component import MAX_STEP_QUBITS, ComponentPlanner, Limits, OutOfReach
+from .estimate import charge, combined, contracted_error
+from .graph import swept_components
+from .step import PlannedStep
+from .tangents import with_tangents
+
+Required = Mapping[tuple[int, ...], tuple[int, ...]]
+"""For the new sites of a step, sites that it must retain."""
+
+# The share of the error that locality aims for, and the most that it may take. Gates get the rest.
+_SHARES = {"fitted": (0.62, 0.9), "exact": (0.98, 0.98), "block_encoding": (0.7, 0.9)}
+_BY_HAND_TOLERANCE = 3e-5  # how finely errors are measured when a radius is given
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The steps of a preparation, before any becomes gates."""
+
+    system: System
+    steps: Sequence[PlannedStep]
+    state: Marginal | None
+    """The Gibbs state, if one patch holds the whole system."""
+    omitted: float
+    """A bound on the error from terms that were too weak to keep."""
+
+    @cached_property
+    def phase(self) -> float:
+        """The global phase that cancels those which the steps pick up."""
+        return -sum(step.recovery.error.phase for step in self.steps)
+
+    def contracted(self, maps: Sequence[np.ndarray]) -> float:
+        """The error of steps that realise ``maps``, with room for rounding. Needs ``state``."""
+        assert self.state is not None
+        exact = contracted_error(self.state, self.system.qubits, self.steps, maps, self.phase)
+        return min(1.001 * exact + 1e-10 + rounding_error(self.system) + self.omitted, 2.0)
+
+    @cached_property
+    def error(self) -> float:
+        """The estimated error of the whole state, if every isometry is realised exactly."""
+        recoveries = [step.recovery for step in self.steps]
+        if self.state is not None:
+            return self.contracted([r.embedding.isometry(r.isometry) for r in recoveries])
+        charges = [charge(r, r.error.total, r.error.drift) for r in recoveries]
+        whole = combined([r.error.total for r in recoveries], charges)
+        return min(whole + self.omitted + 1e-10, 2.0)
+
+
+def survey(
+    system: System,
+    options: Options,
+    *,
+    required: Required | None = None,
+    velocity: scipy.sparse.csc_array | None = None,
+) -> Survey:
+    """Plan the steps, or raise :class:`~.AccuracyError`.
+
+    With ``velocity``, of shape (parameters, terms), the steps carry their derivatives.
+    """
+    aim, most = _SHARES[options.method]
+    keep, omitted = _significant(system, options, velocity)
+    planner = _Planner(system.select(keep), options, required or {}, omitted, velocity is not None)
+    try:
+        if options.epsilon is not None:
+            found = planner.to_whole(aim * options.epsilon, most * options.epsilon)
+        elif options.site_epsilon is not None:
+            limit = (most if options.method == "fitted" else 0.95) * options.site_epsilon
+            found = planner.run(Limits(min(aim * options.site_epsilon, limit), step=limit))
+        else:
+            found = planner.run(Limits(_BY_HAND_TOLERANCE))
+    except OutOfReach as failure:
+        raise AccuracyError(_refusal(system, options, failure, most)) from None
+    if velocity is None:
+        return found
+    negligible = 1e-3 * (options.epsilon or options.site_epsilon or 1e-3)
+    return replace(found, steps=planner.differentiated(velocity[:, keep], negligible))
+
+
+class _Planner:
+    """Plans each distinct component once, and puts the steps together."""
+
+    def __init__(
+        self, system: System, options: Options, required: Required, omitted: float, sources: bool
+    ) -> None:
+        self._system, self._omitted = system, omitted
+        self._order = None if isinstance(options.schedule, str) else options.schedule
+        self._components = swept_components(system, self._order or ())
+        if sum(system.qubits) <= DENSE_QUBITS and is_small(system):
+            self._components = [[site for sites in self._components for site in sites]]
+        place = {s: (c, i) for c, sites in enumerate(self._components) for i, s in enumerate(sites)}
+        orders: list[list[tuple[int, ...]]] = [[] for _ in self._components]
+        for new in self._order or ():
+            orders[place[new[0]][0]].append(tuple(place[site][1] for site in new))
+        musts: list[dict] = [{} for _ in self._components]
+        for new, retained in required.items():
+            component = place[new[0]][0]
+            local = tuple(place[site][1] for site in retained if place[site][0] == component)
+            musts[component][tuple(place[site][1] for site in new)] = local
+        distinct: dict[tuple, ComponentPlanner] = {}
+        self._planners = []
+        for sites, order, must in zip(self._components, orders, musts, strict=True):
+            patch = system.patch(sites)
+            key = patch.key, tuple(order), tuple(must.items())
+            if key not in distinct:
+                own: Order | None = tuple(order) or None
+                distinct[key] = ComponentPlanner(patch, options, own, must, sources)
+            self._planners.append(distinct[key])
+        self._planned: dict[ComponentPlanner, list[PlannedStep]] = {}
+
+    def to_whole(self, aim: float, most: float) -> Survey:
+        """Tighten the steps' tolerance until the whole state meets ``aim``, or at least ``most``."""
+        exact = len(self._components) == 1 and is_small(self._system)
+        tolerance = aim / sqrt(max(len(self._system) - 2, 1)) * (1.3 if exact else 0.8)
+        while True:
+            found = self.run(Limits(tolerance, whole=most))
+            if found.error <= aim:
+                return found
+            errors = [step.recovery.error.total for step in found.steps]
+            stuck = [error for error in errors if error > tolerance]
+            loose = [error for error in errors if 1e-9 < error <= tolerance]
+            if stuck and found.error <= most:
+                return found
+            if not loose or hypot(*loose) < 0.05 * hypot(*stuck):
+                if found.error <= most:
+                    return found
+                raise OutOfReach(max(errors), found.error)
+            tolerance = min(tolerance * max(0.9 * aim / found.error, 0.3), 0.99 * max(loose))
+
+    def run(self, limits: Limits) -> Survey:
+        """Plan every component at one tolerance."""
+        self._planned = {planner: planner.plan(limits) for planner in dict.fromkeys(self._planners)}
+        state = self._planners[0].state if len(self._planners) == 1 else None
+        if state is not None:
+            state = Marginal(self._components[0], state.dims, state.root)
+            state = state.marginal(range(len(self._system)))
+        steps = self._joined([self._planned[planner] for planner in self._planners])
+        return Survey(self._system, steps, state, self._omitted)
+
+    def differentiated(
+        self, velocity: scipy.sparse.csc_array, negligible: float
+    ) -> list[PlannedStep]:
+        """The steps of the last run, with their derivatives."""
+        parts = []
+        for sites, planner in zip(self._components, self._planners, strict=True):
+            local = velocity[:, [index for _, index in self._system.terms_within(sites)]]
+            steps, sources = self._planned[planner], planner.sources or []
+            parts.append(with_tangents(planner.system, steps, sources, local, negligible))
+        return self._joined(parts)
+
+    def _joined(self, parts: Sequence[Sequence[PlannedStep]]) -> list[PlannedStep]:
+        steps = [
+            PlannedStep(
+                tuple(sites[site] for site in step.new),
+                tuple(sites[site] for site in step.retained),
+                step.recovery,
+                tuple(sites[site] for site in step.patch),
+                step.tangents,
+            )
+            for sites, part in zip(self._components, parts, strict=True)
+            for step in part
+        ]
+        if self._order is not None:
+            time = {new: index for index, new in enumerate(self._order)}
+            steps.sort(key=lambda step: time[step.new])
+        return steps
+
+
+def _significant(
+    system: System, options: Options, velocity: scipy.sparse.csc_array | None
+) -> tuple[np.ndarray, float]:
+    """The terms to keep, and a bound on the error from the rest: half the sum of their sizes.
+
+    Weak terms are given up only where they make the graph wide, as a fast-decaying tail does.
+    """
+    sizes = np.abs(system.coefficients)
+    moving = np.zeros(len(sizes), bool) if velocity is None else abs(velocity).sum(axis=0) > 0
+    keep = (sizes > 0) | moving
+    budget = 0.1 * (options.epsilon or 0) or 0.05 * (options.site_epsilon or 0)
+    if not budget or sum(system.qubits) <= DENSE_QUBITS or not (sizes[keep] < 2 * budget).any():
+        return keep, 0.0
+    kept = system.select(keep)
+    if all(is_narrow(kept.patch(sites)) for sites in swept_components(kept)):
+        return keep, 0.0
+    weak = np.zeros(len(sizes), bool)
+    for threshold in 2 * budget * 0.5 ** np.arange(40):  # equal terms stay or go together
+        weak = (sizes < threshold) & ~moving
+        lost = np.where(weak, sizes, 0) / 2
+        worst = lost.sum() if options.epsilon else max(lost[row].sum() for row in system.terms_at)
+        if worst <= budget:
+            return ~weak, float(lost.sum())
+    return keep, 0.0
+
+
+def _refusal(system: System, options: Options, failure: OutOfReach, most: float) -> str:
+    """What was asked, what is reachable, and what to change."""
+    if options.epsilon is not None:
+        asked = f"epsilon={options.epsilon:g}"
+    elif options.site_epsilon is not None:
+        asked = f"site_epsilon={options.site_epsilon:g}"
+    else:
+        asked = f"radius={options.radius}"
+    whole = _round_up(1.1 * max(failure.whole, options.epsilon or 0) / most)
+    step = _round_up(1.3 * max(failure.step, options.site_epsilon or 0) / most)
+    reachable = [f"epsilon={whole:g}"] if whole < 1 else []
+    reachable += [f"site_epsilon={step:g}"] if step < 1 else []
+    degree = max(map(len, system.neighbours))
+    changes = ["lower beta"]
+    if reachable:
+        changes.insert(0, "ask for that")
+    if options.schedule != "sweep":
+        changes.append('use schedule="sweep"')
+    if degree > 6:
+        changes.append(f"couple fewer sites (one has {degree} neighbours)")
+    return (
+        f"{asked} is out of reach for these {len(system)} sites, with steps of at most "
+        f"{MAX_STEP_QUBITS[options.method]} wires. "
+        + (f"About {' or '.join(reachable)} is" if reachable else "No epsilon below 1 is")
+        + f" reachable. To go on, {', or '.join(changes)}."
+    )
+
+
+def _round_up(value: float) -> float:
+    """To two significant figures."""
+    if not 0 < value < inf:
+        return value
+    unit = 10.0 ** (floor(log10(value)) - 1)
+    return float(f"{ceil(value / unit) * unit:.2g}")

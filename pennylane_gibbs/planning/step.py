@@ -1,0 +1,109 @@
+"""What the planner finds out about one step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..model.system import System
+from ..thermal.petz import QubitEmbedding
+
+
+@dataclass(frozen=True, eq=False)
+class StepError:
+    """How far a step, applied to the true state before it, lands from the true state after it."""
+
+    total: float
+    """The norm of the difference, once ``phase`` is taken out."""
+    drift: float
+    """The part that disturbs the earlier sites. Only it can add coherently to earlier errors."""
+    unseen: float = 0.0
+    """The part of ``total`` that allows for the error of the measurement itself."""
+    phase: float = 0.0
+    """The global phase that the step picks up."""
+    slope: np.ndarray | None = None
+    """Half the gradient of ``total**2`` with respect to the isometry, where it is known."""
+
+
+class Solver(Protocol):
+    """Finds and judges steps in one region. ``prepared`` is a mask over the region's sites."""
+
+    system: System
+
+    def choose(
+        self,
+        prepared: np.ndarray,
+        new: Sequence[int],
+        tolerance: float,
+        required: Sequence[int],
+        room: int,
+    ) -> tuple[int, ...]:
+        """Few retained sites that meet ``tolerance``, or else the best that fit ``room`` qubits.
+
+        They include ``required``, and the most influential comes last.
+        """
+
+    def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The isometry and its weight."""
+
+    def measure(
+        self,
+        prepared: np.ndarray,
+        retained: Sequence[int],
+        new: Sequence[int],
+        isometry: np.ndarray,
+    ) -> StepError:
+        """The error of ``isometry`` as this step."""
+
+    def varied(self, coefficients: np.ndarray) -> "Solver":
+        """A solver for other coefficients, precise enough for finite differences."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Some sites of a system, and the solver whose site ``i`` is ``sites[i]``."""
+
+    sites: Sequence[int]
+    solver: Solver
+    spread: float = 1.0
+    """The correlation length there, in sites."""
+    unseen: float = 0.0
+    """An estimate of the error of a step that the region is too small or too coarse to see."""
+
+    def local(self, sites: Sequence[int]) -> tuple[int, ...]:
+        """The solver's numbers for ``sites``."""
+        return tuple(map(self.sites.index, sites))
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """The arrays of a step, on the levels in use. Equal steps share one."""
+
+    isometry: np.ndarray
+    weight: np.ndarray
+    error: StepError
+    spread: float
+    levels: tuple[int, ...]
+    qubits: tuple[int, ...]
+    """Both of these list the retained sites, then the new ones."""
+    num_retained: int
+
+    @cached_property
+    def embedding(self) -> QubitEmbedding:
+        """Takes these arrays to the qubits."""
+        return QubitEmbedding(self.levels, self.qubits, self.num_retained)
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedStep:
+    """One step of a preparation."""
+
+    new: tuple[int, ...]
+    retained: tuple[int, ...]
+    recovery: Recovery
+    patch: tuple[int, ...] = ()
+    """The sites whose terms define the isometry, if a buffer limits them."""
+    tangents: tuple[np.ndarray, np.ndarray] | None = None
+    """The parameters that move the isometry, and its derivative in each: (m,) and (m, out, in)."""

@@ -1,0 +1,1 @@
+"""Marginals of Gibbs states, the Petz isometry and its derivative, on plain arrays."""

@@ -1,0 +1,35 @@
+"""Small pieces of linear algebra that the other modules share."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+import scipy.linalg
+
+
+def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The thin singular value decomposition, by a slower driver if the fast one fails."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+
+
+def reorder(matrix: np.ndarray, dims: Sequence[int], order: Sequence[int]) -> np.ndarray:
+    """An operator on sites of dimensions ``dims``, with site ``order[i]`` moved to place ``i``."""
+    axes = [*order, *(len(dims) + site for site in order)]
+    return matrix.reshape(*dims, *dims).transpose(axes).reshape(matrix.shape)
+
+
+def with_identity(matrix: np.ndarray, dimension: int) -> np.ndarray:
+    """``matrix`` ⊗ 1, over any leading axes."""
+    *batch, rows, columns = matrix.shape
+    padded = matrix[..., :, None, :, None] * np.eye(dimension)[:, None, :]
+    return padded.reshape(*batch, rows * dimension, columns * dimension)
+
+
+def extend(matrix: np.ndarray, places: Sequence[int], dims: Sequence[int]) -> np.ndarray:
+    """An operator on the sites ``places``, as one on all the sites of ``dims``."""
+    order = [*places, *(site for site in range(len(dims)) if site not in places)]
+    padded = with_identity(matrix, prod(dims) // len(matrix))
+    return reorder(padded, [dims[site] for site in order], np.argsort(order).tolist())
