@@ -111,7 +111,7 @@ class Graph:
         return list(done)
 
     def _from_the_edge(self, readers: dict[int, list[int]]) -> list[int]:
-        """Each connected part, farthest block first. A start in the middle would open two fronts."""
+        """Each connected part, farthest block first: a start in the middle opens two fronts."""
         seen: set[int] = set()
         order: list[int] = []
         for root in reversed(readers):

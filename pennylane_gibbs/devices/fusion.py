@@ -32,8 +32,8 @@ class Block:
         if len(self.gates) == 1:
             return self.gates[0].matrix
         local = {line: i for i, line in enumerate(self.lines)}.__getitem__
-        key = tuple([(id(g.matrix), len(g.inputs), *map(local, g.lines)) for g in self.gates])
-        key += tuple(map(local, self.inputs))
+        layout = [(id(g.matrix), len(g.inputs), *map(local, g.lines)) for g in self.gates]
+        key = (tuple(layout), tuple(map(local, self.inputs)))
         product = self._products.get(key)
         if product is None:
             tensor = Tensor(np.eye(1 << len(self.inputs)), list(self.inputs))

@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.allocation import Allocate, Deallocate
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure
 
 MAX_GATE_WIRES = 10
@@ -91,14 +91,12 @@ class Reader:
             weights, vectors = np.linalg.eigh(np.asarray(op.data[0]))
             kraus = (vectors * np.sqrt(weights.clip(0))).T[weights > 1e-15, :, None]
             gates.append(self._dilate(op, kraus, position))
-        elif isinstance(op, StatePrepBase):
-            if isinstance(op, qml.BasisState) or any(wire in self.lines for wire in wires):
-                for part in op.decomposition():
-                    self._read(part, position, gates)
-            else:
-                vector = op.state_vector()
-                vector = vector.toarray() if op.is_sparse else np.asarray(vector)
-                gates.append(self._dilate(op, vector.reshape(1, -1, 1), position))
+        elif isinstance(op, qml.StatePrep) and self.lines.keys().isdisjoint(wires):
+            vector = op.state_vector().toarray() if op.is_sparse else np.asarray(op.state_vector())
+            gates.append(self._dilate(op, vector.reshape(1, -1, 1), position))
+        elif not (op.has_matrix or isinstance(op, qml.QubitUnitary)):
+            for part in op.decomposition():
+                self._read(part, position, gates)
         elif wires:
             gates.append(self._unitary(op, position))
 

@@ -1,7 +1,10 @@
 """The device `gibbs.lightcone`."""
 
+import gc
 import math
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -10,14 +13,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
-from pennylane.exceptions import DeviceError
 from pennylane.math import Interface
 from pennylane.tape import QuantumScript
 
 from . import analytic, gradients, preprocessing, shots
-from .simulation import Limits, Simulation
+from .simulation import Limits, Simulation, TruncationWarning
 
 _OWN_METHODS = ("best", "adjoint", "device")
+_DIFFERENCES = (qml.gradients.finite_diff, qml.gradients.spsa_grad)
 
 
 class Truncation(NamedTuple):
@@ -79,8 +82,8 @@ class LightconeDevice(Device):
         super().__init__(wires=wires, shots=shots)
         if isinstance(seed, str) and seed == "global":
             seed = np.random.randint(2**31)  # noqa: NPY002 - so that np.random.seed applies
-        self._rng = np.random.default_rng(seed)
-        self._limits = Limits(float(tolerance), int(max_width), int(max_terms))
+        self._rng: np.random.Generator = np.random.default_rng(seed)
+        self._limits: Limits = Limits(float(tolerance), int(max_width), int(max_terms))
         self.truncation: list[Truncation] = []
 
     @property
@@ -90,13 +93,11 @@ class LightconeDevice(Device):
     def supports_derivatives(
         self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> bool:
-        """First derivatives of expectation values, without shots."""
+        """First derivatives, without shots."""
         config = execution_config or ExecutionConfig(gradient_method="best")
         if config.gradient_method not in _OWN_METHODS or config.derivative_order != 1:
             return False
-        if circuit is None:
-            return not self.shots
-        return not circuit.shots and all(map(gradients.is_mean, circuit.measurements))
+        return not (self.shots if circuit is None else circuit.shots)
 
     supports_vjp = supports_derivatives
 
@@ -128,8 +129,6 @@ class LightconeDevice(Device):
         pipeline.add_transform(preprocessing.defer_used_outcomes)
         # Deferring makes controlled gates, which can be too large or no longer rotations.
         pipeline.add_transform(preprocessing.decompose_to_matrices, to_rotations=training)
-        if training:
-            pipeline.add_transform(preprocessing.split_trainable_sums)
         pipeline.add_transform(preprocessing.expand_broadcasting)
         return pipeline
 
@@ -137,32 +136,34 @@ class LightconeDevice(Device):
         self.truncation = []
         outcomes = [self._run(circuit) for circuit in circuits]
         self.truncation = [truncation for _, truncation in outcomes]
+        method = execution_config.gradient_method if execution_config else None
+        if method in _DIFFERENCES and any(t.errors.any() for t in self.truncation):
+            warnings.warn(
+                "Finite differences divide the truncation error by their step. Use "
+                'diff_method="best" or "parameter-shift", or a step far above the tolerance.',
+                TruncationWarning,
+                stacklevel=2,
+            )
         return tuple(result for result, _ in outcomes)
 
     def compute_derivatives(
         self, circuits: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
-        jacobians = [self._pull_back(c, np.eye(len(c.measurements))) for c in circuits]
-        return tuple(_pack([_pack(list(map(np.array, row))) for row in j]) for j in jacobians)
+        return tuple(self._jacobian(circuit) for circuit in circuits)
 
     def compute_vjp(
         self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
         products = []
         for circuit, cotangent in zip(circuits, cotangents, strict=True):
-            # torch and JAX can send a batch of cotangents, in the last axis.
-            weights = np.asarray(cotangent, float).reshape(len(circuit.measurements), -1)
-            slopes = self._pull_back(circuit, weights.T)
-            products.append(tuple(slopes[0] if len(slopes) == 1 else slopes.T))
+            parts = [cotangent] if len(circuit.measurements) == 1 else cotangent
+            weights = np.concatenate([np.ravel(part).real for part in parts])
+            products.append(tuple(self._pull_back(circuit, weights[None])[0]))
         return tuple(products)
 
-    def _simulation(self, circuit: QuantumScript) -> Simulation:
-        measured = (wire for mp in circuit.measurements for wire in mp.wires.labels)
-        return Simulation(circuit.operations, measured, self._limits)
-
     def _run(self, circuit: QuantumScript) -> tuple[Any, Truncation]:
-        with qml.QueuingManager.stop_recording():
-            simulation = self._simulation(circuit)
+        with _simulating():
+            simulation = Simulation(circuit, self._limits)
             if circuit.shots:
                 bins, errors = shots.measure(
                     simulation, circuit.measurements, circuit.shots, self._rng
@@ -174,22 +175,26 @@ class LightconeDevice(Device):
         return result, Truncation(errors, simulation.bounded)
 
     def _pull_back(self, circuit: QuantumScript, cotangents: np.ndarray) -> np.ndarray:
-        """cotangents (rows, measurements) times the Jacobian of `circuit`."""
+        with _simulating():
+            return gradients.pull_back(circuit, cotangents, self._limits)
+
+    def _jacobian(self, circuit: QuantumScript) -> Any:
+        sizes = [gradients.result_size(mp) for mp in circuit.measurements]
+        blocks = np.split(self._pull_back(circuit, np.eye(sum(sizes))), np.cumsum(sizes)[:-1])
+        return _pack([_pack([column.squeeze() for column in block.T]) for block in blocks])
+
+
+@contextmanager
+def _simulating() -> Iterator[None]:
+    """Pause queuing, and the garbage collector, which would rescan a long tape again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
         with qml.QueuingManager.stop_recording():
-            slopes = gradients.jacobian(self._simulation(circuit), circuit, cotangents)
-        if slopes is not None:
-            return slopes
-        items = circuit.circuit
-        for item in (items[i] for i in gradients.trainable_owners(circuit)):
-            if getattr(item, "grad_method", None) != "A":
-                raise DeviceError(
-                    f"{self.name} cannot differentiate the parameters of {item!r:.60}. Train "
-                    'rotation angles (method="fitted" for a Gibbs template), or use default.qubit '
-                    'with diff_method="backprop".'
-                )
-        tapes, assemble = qml.gradients.param_shift(circuit)
-        shifted = assemble([self._run(tape)[0] for tape in tapes])
-        return cotangents @ np.reshape(shifted, (len(circuit.measurements), -1))
+            yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _pack(items: list[Any]) -> Any:

@@ -34,10 +34,11 @@ def phase(word: Word) -> complex:
 
 def read_observable(observable: Operator, lines: Mapping[Hashable, int]) -> Terms:
     """The Hermitian part of `observable`, with each wire replaced by its line."""
-    return {word: value.real for word, value in _read(observable, lines).items()}
+    return {word: value.real for word, value in read_sum(observable, lines).items()}
 
 
-def _read(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
+def read_sum(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
+    """`op` as a sum of words."""
     if op.pauli_rep is not None:
         return {
             tuple(sorted([(lines[wire], _CODES[p]) for wire, p in word.items()])): complex(value)
@@ -47,17 +48,17 @@ def _read(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
         bits = zip(op.wires, op.data[0], strict=True)
         return {tuple(sorted((lines[wire], ZERO + int(bit)) for wire, bit in bits)): 1}
     if isinstance(op, qml.ops.SProd):
-        return {word: complex(op.scalar) * c for word, c in _read(op.base, lines).items()}
+        return {word: complex(op.scalar) * c for word, c in read_sum(op.base, lines).items()}
     if isinstance(op, qml.ops.Sum):
         total: dict[Word, complex] = defaultdict(complex)
         for operand in op.operands:
-            for word, value in _read(operand, lines).items():
+            for word, value in read_sum(operand, lines).items():
                 total[word] += value
         return total
     if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
         total = {(): 1}
         for operand in op.operands:
-            pairs = product(total.items(), _read(operand, lines).items())
+            pairs = product(total.items(), read_sum(operand, lines).items())
             total = {tuple(sorted(u + v)): a * b for (u, a), (v, b) in pairs}
         return total
     if len(op.wires) > MAX_DENSE_WIRES:
@@ -67,10 +68,15 @@ def _read(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
         )
     sparse = isinstance(op, qml.SparseHamiltonian)
     matrix = op.sparse_matrix().toarray() if sparse else np.asarray(qml.matrix(op))
-    values = to_pauli_basis(matrix).ravel()
-    own = [lines[wire] for wire in op.wires]
+    return matrix_terms(matrix, [lines[wire] for wire in op.wires])
+
+
+def matrix_terms(matrix: np.ndarray, lines: Sequence[int]) -> dict[Word, complex]:
+    """A matrix on `lines` as a sum of Pauli words."""
+    flips, signs, phases = tables(len(matrix))
+    values = (matrix[flips, np.arange(len(matrix))] @ signs * phases.conj()).ravel() / len(matrix)
     large = np.flatnonzero(np.abs(values) > 1e-15 * np.abs(values).max())
-    return {word_at(int(i), own): complex(values[i]) for i in large}
+    return {word_at(int(i), lines): complex(values[i]) for i in large}
 
 
 def word_at(index: int, lines: Sequence[int]) -> Word:
@@ -88,14 +94,8 @@ def tables(dimension: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return index[:, None] ^ index, 1.0 - 2 * (overlap & 1), POWERS_OF_I[overlap & 3]
 
 
-def to_pauli_basis(matrix: np.ndarray) -> np.ndarray:
-    """The coefficients c[x, z] of a (d, d) matrix, in the order of `word_at`."""
-    flips, signs, phases = tables(len(matrix))
-    return matrix[flips, np.arange(len(matrix))] @ signs * phases.conj() / len(matrix)
-
-
 def from_pauli_basis(coefficients: np.ndarray) -> np.ndarray:
-    """The inverse of `to_pauli_basis`."""
+    """The matrix with the coefficients c[x, z], in the order of `word_at`."""
     flips, signs, phases = tables(len(coefficients))
     return ((coefficients * phases) @ signs)[flips, np.arange(len(coefficients))]
 

@@ -14,21 +14,19 @@ from pennylane import measurements as mps
 from pennylane.allocation import DynamicWire
 from pennylane.devices.preprocess import decompose
 from pennylane.exceptions import DeviceError, WireError
-from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from .adjoint import is_rotation
 from .gates import COMMON, INERT, MAX_GATE_WIRES, wires_of
-from .gradients import is_rotation
 
 NAME = "gibbs.lightcone"
 Transformed = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
 
-_EITHER_WAY = (mps.ExpectationMP, mps.VarianceMP, mps.ProbabilityMP)
-_ANALYTIC = (*_EITHER_WAY, mps.StateMP, mps.PurityMP, mps.VnEntropyMP, mps.MutualInfoMP)
-_SAMPLED = (*_EITHER_WAY, mps.SampleMP, mps.CountsMP)
-_NATIVE = (MidMeasure, Conditional, Channel, StatePrepBase, qml.QubitDensityMatrix)
+_PLAIN = COMMON | INERT | {MidMeasure}  # not its subclasses, which measure in other bases
+_NATIVE = (Conditional, Channel, qml.StatePrep, qml.QubitDensityMatrix)
 
 
 def _only(results: Sequence[Any]) -> Any:
@@ -39,9 +37,9 @@ def _only(results: Sequence[Any]) -> Any:
 def check_measurements(tape: QuantumScript, wires: Wires | None) -> Transformed:
     """Refuse unknown wires and measurements, and fill in those that name no wires."""
     for mp in tape.measurements:
-        if not isinstance(mp, _SAMPLED if tape.shots else _ANALYTIC):
-            mode = "with" if tape.shots else "without"
-            raise DeviceError(f"{type(mp).__name__} is not supported on {NAME} {mode} shots.")
+        if not isinstance(mp, mps.SampleMeasurement if tape.shots else mps.StateMeasurement):
+            mode = "with finite shots" if tape.shots else "without shots"
+            raise DeviceError(f"{type(mp).__name__} is not accepted {mode} on {NAME}.")
     blank = [mp.obs is None and not mp.wires for mp in tape.measurements]
     if wires is None and not any(blank):
         return (tape,), _only
@@ -50,7 +48,7 @@ def check_measurements(tape: QuantumScript, wires: Wires | None) -> Transformed:
         # The order of default.qubit: by number if the wires are 0…n−1, else as they appear.
         acted_on = set(_all_wires(tape.operations))
         numbered = acted_on == set(range(len(acted_on))) and set(used) == set(range(len(used)))
-        wires = Wires(sorted(used) if numbered else used)
+        wires = Wires(range(len(used)) if numbered else used)
     elif unknown := set(used).difference(wires):
         raise WireError(
             f"Cannot run circuit(s) on {NAME} as they contain wires not found on the device: "
@@ -74,7 +72,7 @@ def decompose_to_matrices(tape: QuantumScript, to_rotations: bool) -> Transforme
     """Decompose whatever has no small matrix, and trainable gates too if `to_rotations`."""
 
     def stop(op: Operator) -> bool:
-        if type(op) in COMMON or type(op) in INERT or isinstance(op, _NATIVE):
+        if type(op) in _PLAIN or isinstance(op, _NATIVE):
             return True
         if not op.has_matrix:
             return isinstance(op, qml.QubitUnitary)
@@ -118,15 +116,7 @@ def defer_used_outcomes(tape: QuantumScript) -> Transformed:
 def expand_broadcasting(tape: QuantumScript) -> Transformed:
     """One tape for each entry of a broadcast parameter."""
     for op in tape.operations:
-        if not all([isinstance(x, float) for x in op.data]) and op.batch_size is not None:
-            return qml.transforms.broadcast_expand(tape)
-    return (tape,), _only
-
-
-@qml.transform
-def split_trainable_sums(tape: QuantumScript) -> Transformed:
-    """Move trainable coefficients of observables off the device, into the postprocessing."""
-    observables = [mp.obs for mp in tape.measurements if mp.obs is not None]
-    if any(qml.math.requires_grad(x) for obs in observables for x in obs.data):
-        return qml.transforms.split_to_single_terms(tape)
+        for parameter in op.data:
+            if not isinstance(parameter, float) and op.batch_size is not None:
+                return qml.transforms.broadcast_expand(tape)
     return (tape,), _only

@@ -12,11 +12,12 @@ from pennylane.exceptions import DeviceError
 
 from .cones import Graph
 from .paulis import Terms
-from .transfer import Transfer
+from .transfer import TooManyTermsError, Transfers
 
 _REFINEMENT = 4  # the ratio of one threshold to the next
 _MAX_PASSES = 10
-_EXPANSION = 8  # strings may outnumber `max_terms` this many times before equal ones are merged
+_UNSEEN_STRINGS = 8
+_EXPANSION = 4  # strings may outnumber `max_terms` this many times before equal ones are merged
 _RANK_SPAN = 64.0  # exceeds −log of any kept entry of a row
 
 Bits = list[tuple[int, int]]  # (word, shift) of each bit of a local string, the highest first
@@ -37,10 +38,6 @@ class Strings(NamedTuple):
     values: np.ndarray  # (n,)
 
 
-class _TooManyTermsError(Exception):
-    pass
-
-
 def propagate(
     graph: Graph, observables: list[Terms], tolerance: float, max_terms: int
 ) -> Estimates:
@@ -52,7 +49,7 @@ def propagate(
         {word: value / scale for word, value in terms.items()}
         for terms, scale in zip(observables, scales, strict=True)
     ]
-    transfers: dict[int, Transfer] = {}
+    transfers = Transfers(max_terms)
     values, changes = np.zeros(len(scaled)), np.full(len(scaled), np.inf)
     errors, bounded = np.full(len(scaled), np.inf), np.zeros(len(scaled), bool)
     active, batch = np.arange(len(scaled)), len(scaled)
@@ -63,22 +60,24 @@ def propagate(
             chosen = queue[:batch]
             try:
                 new, bounds = scales[chosen] * _pass(
-                    graph, [scaled[i] for i in chosen], threshold, max_terms, transfers
+                    graph, [scaled[i] for i in chosen], threshold, transfers
                 )
-            except _TooManyTermsError:
+            except TooManyTermsError:
                 if len(chosen) > 1:
                     batch = max(1, len(chosen) // 8)
                     continue
                 if passes < 3:
                     raise DeviceError(
-                        "The causal cone is too wide to simulate exactly, and truncating it to "
-                        f"tolerance={tolerance:g} needs more than max_terms={max_terms} Pauli "
-                        "strings. Raise tolerance, max_terms or max_width, or use fewer gates."
+                        f"The causal cone is wide, and truncating it to tolerance={tolerance:g} "
+                        f"needs more than max_terms={max_terms} Pauli strings. Raise tolerance or "
+                        "max_terms, or insist on an exact result with tolerance=0 and max_width."
                     ) from None
             else:
                 change = np.abs(new - values[chosen]) if passes else np.full(len(chosen), np.inf)
-                # One small change can be luck, so the one before it counts too.
-                guess = np.maximum(2 * change, changes[chosen]) + threshold * scales[chosen]
+                # One small change can be luck, so the one before it counts too. Two can still
+                # hide a few strings just below the threshold.
+                guess = np.maximum(2 * change, changes[chosen])
+                guess += _UNSEEN_STRINGS * threshold * scales[chosen]
                 bounded[chosen] = bounds <= np.maximum(goals[chosen], guess)
                 errors[chosen] = np.where(bounded[chosen], bounds, guess)
                 values[chosen], changes[chosen] = new, change
@@ -90,11 +89,7 @@ def propagate(
 
 
 def _pass(
-    graph: Graph,
-    observables: list[Terms],
-    threshold: float,
-    max_terms: int,
-    transfers: dict[int, Transfer],
+    graph: Graph, observables: list[Terms], threshold: float, transfers: Transfers
 ) -> np.ndarray:
     """(2, observables): the values, and Σ|dropped coefficients|, which bounds their errors."""
     # A word joins the strings only when the pass reaches it, so few lines are open at once.
@@ -122,10 +117,9 @@ def _pass(
         touched = (strings.keys & masks).any(axis=0)
         if not touched.any():
             continue
-        transfer = transfers.setdefault(id(block.matrix), Transfer(block.matrix))
         keys, values = strings.keys.compress(touched, axis=1), strings.values[touched]
         origins, local, products, dropped = _expand(
-            _extract(keys, outputs), values, transfer, threshold, _EXPANSION * max_terms
+            _extract(keys, outputs), values, block.matrix, threshold, transfers
         )
         result[1] += np.bincount(keys[0].view(np.int64), dropped, len(observables))
 
@@ -143,8 +137,8 @@ def _pass(
             np.hstack([strings.keys.compress(~touched, axis=1), keys.compress(kept, axis=1)]),
             np.concatenate([strings.values[~touched], sums[kept]]),
         )
-        if len(strings.values) > max_terms:
-            raise _TooManyTermsError
+        if len(strings.values) > transfers.max_terms:
+            raise TooManyTermsError
     return result
 
 
@@ -199,7 +193,11 @@ def _deposit(local: np.ndarray, bits: Bits, words: int) -> np.ndarray:
 
 
 def _expand(
-    local: np.ndarray, values: np.ndarray, transfer: Transfer, threshold: float, limit: int
+    local: np.ndarray,
+    values: np.ndarray,
+    isometry: np.ndarray,
+    threshold: float,
+    transfers: Transfers,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Replace each local string by the entries of its row that stay above `threshold`.
 
@@ -210,7 +208,7 @@ def _expand(
     sizes = np.abs(values)
     largest = np.zeros(len(distinct))
     np.maximum.at(largest, row_of, sizes)
-    rows = transfer.rows(distinct, threshold / largest)
+    rows = transfers.rows(isometry, distinct, threshold / largest)
     lengths = [len(row.ranks) for row in rows]
     starts = (np.cumsum(lengths) - lengths)[row_of]
 
@@ -219,8 +217,8 @@ def _expand(
     ranks += _RANK_SPAN * np.repeat(np.arange(len(rows)), lengths)
     cuts = _RANK_SPAN * row_of + np.log(sizes / threshold).clip(-1, _RANK_SPAN - 2)
     counts = np.searchsorted(ranks, cuts, side="right") - starts
-    if counts.sum() > limit:
-        raise _TooManyTermsError
+    if counts.sum() > _EXPANSION * transfers.max_terms:
+        raise TooManyTermsError
     origins = np.repeat(np.arange(len(values)), counts)
     entries = np.arange(len(origins)) + (starts + counts - np.cumsum(counts))[origins]
     return (

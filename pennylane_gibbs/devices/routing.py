@@ -57,20 +57,21 @@ def single_route(graph: Graph, words: list[Word], max_width: int) -> Route:
     return route
 
 
-def route(
-    graph: Graph, words: list[Word], max_width: int, may_truncate: bool
-) -> tuple[list[Route], list[Word]]:
-    """Exact passes, and the words that are left for truncation. No word may be empty."""
+def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -> list[Route]:
+    """Passes that cover `words`, none of which is empty. Some may not fit."""
     if not words:
-        return [], []
-    routes = _split(graph, single_route(graph, words, max_width), max_width, may_truncate)
+        return []
+    return _split(graph, single_route(graph, words, max_width), max_width, may_truncate)
+
+
+def triage(routes: list[Route], may_truncate: bool) -> tuple[list[Route], list[Word]]:
+    """The passes that are worth running, and the words that are left for truncation."""
     total = sum(route.cost for route in routes)
-    limit = _CHEAP_PER_WORD if may_truncate and total > _PATIENCE else math.inf
-    exact = [route.cost < limit * len(route.words) for route in routes]
-    return (
-        [route for route, keep in zip(routes, exact, strict=True) if keep],
-        [w for route, keep in zip(routes, exact, strict=True) if not keep for w in route.words],
-    )
+    # One state vector is a deep circuit on few wires, where truncation would fare worse.
+    one_vector = len(routes) == 1 and routes[0].branches is None
+    limit = _CHEAP_PER_WORD if may_truncate and total > _PATIENCE and not one_vector else math.inf
+    exact = [route for route in routes if route.cost < limit * len(route.words)]
+    return exact, [w for r in routes if r.cost >= limit * len(r.words) for w in r.words]
 
 
 def _split(graph: Graph, whole: Route, max_width: int, may_truncate: bool) -> list[Route]:

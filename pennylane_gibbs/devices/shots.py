@@ -12,7 +12,7 @@ from pennylane.measurements import MeasurementProcess, Shots
 from pennylane.ops.qubit.observables import BasisStateProjector
 
 from .gates import MAX_GATE_WIRES
-from .paulis import ZERO, read_observable
+from .paulis import ZERO, Word, read_observable
 from .simulation import Simulation
 
 Basis = dict[Hashable, str]  # the Pauli axis along which each wire is read
@@ -72,7 +72,7 @@ def measure(
     return results, errors
 
 
-def _projected(simulation: Simulation, words: list) -> np.ndarray:
+def _projected(simulation: Simulation, words: list[Word]) -> np.ndarray:
     """The chance that each word's projectors let a shot through."""
     parts = [{tuple(pair for pair in word if pair[1] >= ZERO): 1.0} for word in words]
     return simulation.expectations(parts)[0].clip(0, 1)
@@ -96,7 +96,7 @@ def _arrange(measurements: Sequence[MeasurementProcess]) -> tuple[list[_Setting]
             settings.append(_Setting(basis, [i]))
 
     # A mean that can be read from shots that are drawn anyway should agree with them.
-    alone = []
+    alone: list[int] = []
     for i in means:
         basis = _basis(measurements[i]) if settings else None
         hosts = [s for s in settings if basis and s.basis and basis.items() <= s.basis.items()]
@@ -138,7 +138,8 @@ def _statistic(
     mp: MeasurementProcess, bits: np.ndarray, column: dict[Hashable, int], paulis: bool
 ) -> Any:
     """The result of `mp` from `bits`, (shots, wires). If `paulis`, they are Pauli outcomes."""
-    if mp.obs is None or not paulis or isinstance(mp, mps.ProbabilityMP):
+    of_values = mps.ExpectationMP | mps.VarianceMP | mps.SampleMP | mps.CountsMP
+    if mp.obs is None or not paulis or not isinstance(mp, of_values):
         own = bits[:, [column[wire] for wire in mp.wires]]
         if isinstance(mp, mps.CountsMP) and len(mp.wires) > MAX_GATE_WIRES and not mp.all_outcomes:
             # PennyLane packs each outcome into one integer, which overflows.

@@ -3,12 +3,13 @@
 import copy
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from . import statevector, sweep
 from .cones import Cone, Graph
@@ -16,11 +17,11 @@ from .fusion import Block, fuse
 from .gates import Reader
 from .paulis import Terms, Word, from_pauli_basis, square, without_projectors, word_at
 from .propagation import Estimates, propagate
-from .routing import Route, capacity, route, single_route, sweep_cost, vector_cost
+from .routing import Route, capacity, route, single_route, sweep_cost, triage, vector_cost
 from .tensors import Tensor, lead
 
 _MAX_TRUNCATED_WORDS = 2**10  # in a marginal whose cone is too wide
-_MAX_SQUARED_TERMS = 600
+MAX_SQUARED_TERMS = 600
 _MAX_MARGINAL_BITS = 26
 _MAX_TABULATED_LINES = 10  # up to here, shots are drawn from the table of probabilities
 
@@ -41,13 +42,13 @@ class Limits:
 class Simulation:
     """Results come with their truncation error, which is zero unless a cone was too wide."""
 
-    def __init__(
-        self, operations: Iterable[Operator], measured: Iterable[Hashable], limits: Limits
-    ) -> None:
+    def __init__(self, tape: QuantumScript, limits: Limits) -> None:
         self.limits = limits
         self.bounded = True  # whether every error so far is a rigorous bound
         self._reader = Reader()
-        self.graph = Graph(fuse(self._reader.read(operations, measured), limits.max_width + 1))
+        measured = (wire for mp in tape.measurements for wire in mp.wires.labels)
+        gates = self._reader.read(tape.operations, measured)
+        self.graph = Graph(fuse(gates, limits.max_width + 1))
         self.lines = self._reader.lines
 
     def followed_by(self, operations: list[Operator]) -> "Simulation":
@@ -58,14 +59,15 @@ class Simulation:
         other.graph = Graph(self.graph.blocks + fuse(self._reader.read(operations), 1))
         return other
 
-    def routes(self, words: Iterable[Word]) -> tuple[list[Route], list[Word]]:
-        """The exact passes for `words`, and the words that have none."""
+    def routes(self, words: Iterable[Word]) -> list[Route]:
+        """Exact passes for `words`. Those that do not fit have an infinite cost."""
         distinct = [word for word in dict.fromkeys(words) if word]
         return route(self.graph, distinct, self.limits.max_width, self.limits.tolerance > 0)
 
     def expectations(self, observables: list[Terms]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each observable."""
-        routes, wide = self.routes(word for terms in observables for word in terms)
+        routes = self.routes(word for terms in observables for word in terms)
+        routes, wide = triage(routes, self.limits.tolerance > 0)
         known: dict[Word, float] = dict.fromkeys(wide, 0.0) | {(): 1.0}
         for words, cone, branches, _ in routes:
             if branches is None:
@@ -128,12 +130,12 @@ class Simulation:
         if second is not None:
             (mean,), (error,) = self.expectations([terms])
             second_error = 0.0
-        elif len(terms) <= _MAX_SQUARED_TERMS:
+        elif len(terms) <= MAX_SQUARED_TERMS:
             (mean, second), (error, second_error) = self.expectations([terms, square(terms)])
         else:
             raise DeviceError(
                 f"The variance of {len(terms)} terms needs a narrower cone than this. Measure "
-                f"{_MAX_SQUARED_TERMS} terms or fewer, or raise max_width={self.limits.max_width}."
+                f"{MAX_SQUARED_TERMS} terms or fewer, or raise max_width={self.limits.max_width}."
             )
         return second - mean**2, second_error + error * (2 * abs(mean) + error)
 

@@ -39,7 +39,7 @@ def _apply(state: Tensor, word: Word) -> np.ndarray:
         if letter in (Z, Y, ZERO, ONE):
             # Each row of a letter has at most one entry.
             factor = factor * LETTERS[letter].sum(axis=1).reshape(2, *[1] * (array.ndim - axis - 1))
-    return (np.flip(array, flips) * factor).ravel()
+    return (np.flip(array, tuple(flips)) * factor).ravel()
 
 
 def expectations(state: Tensor, words: list[Word]) -> np.ndarray:

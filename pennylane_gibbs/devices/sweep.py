@@ -117,8 +117,8 @@ def second_moment(cone: Cone, branches: Branches, words: list[Word], weights: np
             links[-1, -1] = np.eye(2)
             ends = weights[fork.words, None, None] * LETTERS[fork.end_letters]
             np.add.at(links[:, -1], fork.end_parents, ends)
-            half = np.tensordot(exposed.reshape(2, 2, -1, old, old), links, [(0, 4), (3, 0)])
-            both = np.tensordot(half, links, [(0, 2, 4), (2, 0, 3)])
+            half = np.tensordot(exposed.reshape(2, 2, -1, old, old), links, ((0, 4), (3, 0)))
+            both = np.tensordot(half, links, ((0, 2, 4), (2, 0, 3)))
             state = Tensor(both.swapaxes(1, 2), labels)
     return float(state.array.real.item())
 

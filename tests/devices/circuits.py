@@ -117,3 +117,29 @@ def ising_lattice(rows, columns, beta, field, offsets):
             qml.QubitUnitary(known[patch, len(retained)], [*wires, rows * columns + wires[-1]])
         )
     return gates
+
+
+def classical_lattice(size, beta, offsets):
+    """Raster steps (retained, new, field on new for each state of retained) for −ΣZZ.
+
+    The field is that of a patch, summed over a few of the sites that come later.
+    """
+    steps, known = [], {}
+    later = [(0, 1), (0, 2), (1, -2), (1, -1), (1, 0), (1, 1)]
+    for r, c in itertools.product(range(size), repeat=2):
+        retained, ahead = (
+            tuple((i, j) for i, j in shifts if 0 <= r + i < size and 0 <= c + j < size)
+            for shifts in (offsets, later)
+        )
+        if (retained, ahead) not in known:
+            patch = [*retained, (0, 0), *ahead]
+            spins = 1 - 2 * (np.arange(2 ** len(patch)) >> np.arange(len(patch))[::-1, None] & 1)
+            energy = np.zeros(2 ** len(patch))
+            for (k, a), (m, b) in itertools.combinations(enumerate(patch), 2):
+                if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1:
+                    energy -= spins[k] * spins[m]
+            up, down = np.exp(-beta * energy).reshape(2 ** len(retained), 2, -1).sum(axis=2).T
+            known[retained, ahead] = np.log(up / down) / 2
+        sites = [(r + i) * size + c + j for i, j in retained]
+        steps.append((sites, r * size + c, known[retained, ahead]))
+    return steps

@@ -92,3 +92,99 @@ def test_truncation_converges_to_the_exact_result(seed, gates):
     operations, measurements = random_circuit(rng, wires, gates), many_measurements(rng, wires)
     device = qml.device("gibbs.lightcone", max_width=1, tolerance=1e-11)
     assert_agree(run(device, operations, measurements), reference(operations, measurements, wires))
+
+
+def test_distant_correlators_share_one_tape():
+    couplings = np.random.default_rng(0).uniform(1, 3, 599)
+    pairs = [(i, j) for i in range(0, 600, 40) for j in range(i + 1, 600, 23)]
+    found = run(
+        "gibbs.lightcone",
+        ising_chain(couplings),
+        [qml.expval(qml.Z(i) @ qml.Z(j)) for i, j in pairs],
+    )
+    assert_agree(found, [np.tanh(couplings[i:j]).prod() for i, j in pairs])
+
+
+def dissection(sites):
+    """Midpoints of ever smaller gaps, in layers of steps that share no wire."""
+    order, gaps = [], [(0, sites)]
+    while gaps:
+        middles = [(a + b) // 2 for a, b in gaps]
+        order += middles[::2] + middles[1::2]
+        halves = [h for (a, b), m in zip(gaps, middles, strict=True) for h in ((a, m), (m + 1, b))]
+        gaps = [(a, b) for a, b in halves if a < b]
+    return order
+
+
+@pytest.mark.parametrize(
+    "order",
+    [range(300), [i for k in range(4) for i in range(k, 300, 4)], dissection(300)],
+    ids=["sweep", "colored", "dissection"],
+)
+def test_every_schedule_is_exact(order):
+    couplings = np.random.default_rng(1).normal(size=299)
+    energy = qml.dot(couplings, [qml.Z(i) @ qml.Z(i + 1) for i in range(299)])
+    device = qml.device("gibbs.lightcone", tolerance=0)
+    found = run(device, ising_chain(couplings, order), [qml.expval(energy)])
+    assert_agree(found, [couplings @ np.tanh(couplings)])
+    assert device.truncation[0].errors.tolist() == [0]
+
+
+def test_extensive_variance_and_a_long_projector():
+    couplings = np.random.default_rng(2).uniform(2, 3, 799)
+    energy = qml.dot(couplings, [qml.Z(i) @ qml.Z(i + 1) for i in range(799)])
+    aligned = qml.Projector([1] * 800, range(800))
+    found = run("gibbs.lightcone", ising_chain(couplings), [qml.var(energy), qml.expval(aligned)])
+    links = np.tanh(couplings)
+    assert_agree(found, [couplings**2 @ (1 - links**2), np.prod((1 + links) / 2) / 2], atol=1e-7)
+
+
+def test_a_quench_listed_layer_by_layer():
+    """Far from the ends, a long uniform chain looks like a short one."""
+
+    def quenched(sites):
+        bonds = [qml.IsingXX(0.4, [i, i + 1]) for p in (0, 1) for i in range(p, sites - 1, 2)]
+        return ising_chain([0.6] * (sites - 1)) + bonds + [qml.RY(0.3, i) for i in range(sites)]
+
+    device = qml.device("gibbs.lightcone", tolerance=0)
+    found = run(device, quenched(200), [qml.expval(qml.Z(i) @ qml.Z(i + 1)) for i in range(199)])
+    (expected,) = run("default.qubit", quenched(8), [qml.expval(qml.Z(3) @ qml.Z(4))])
+    np.testing.assert_allclose(found[3:-3:2], expected)
+
+
+def test_the_adjoint_undoes_a_staircase():
+    steps = random_staircase(np.random.default_rng(3), 8)
+    operations = steps + [qml.adjoint(step) for step in reversed(steps)]
+    assert_agree(run("gibbs.lightcone", operations, [qml.probs([3, 9])]), [[1, 0, 0, 0]])
+
+
+@settings(max_examples=10)
+@given(seeds)
+def test_state_vector_with_its_phase(seed):
+    rng = np.random.default_rng(seed)
+    vector = rng.normal(size=4) + 1j * rng.normal(size=4)
+    operations = [
+        qml.StatePrep(vector, [3, 1], normalize=True),
+        qml.BasisState([1, 0], [0, 2]),
+        qml.GlobalPhase(0.7),
+        *random_circuit(rng, range(4), 10),
+        qml.StatePrep([0.6, 0.8j], [2]),
+        qml.ctrl(qml.GlobalPhase(0.2), 1),
+    ]
+    measurements = [qml.state(), qml.probs()]
+    found = run("gibbs.lightcone", operations, measurements)
+    assert_agree(found, run("default.qubit", operations, measurements))
+
+
+@pytest.mark.parametrize("max_width", [1, 3, 10])
+def test_noise(max_width):
+    rng = np.random.default_rng(4)
+    operations = [qml.QubitDensityMatrix(np.array([[0.7, 0.2j], [-0.2j, 0.3]]), 0)]
+    for i in range(4):
+        operations += random_circuit(rng, [i, i + 1], 6)
+        operations += [qml.AmplitudeDamping(0.2, i), qml.DepolarizingChannel(0.1, i + 1)]
+        operations.append(qml.ResetError(0.1, 0.2, i))
+    measurements = [qml.expval(random_sum(rng, range(5), 6)), qml.density_matrix([3, 4])]
+    device = qml.device("gibbs.lightcone", max_width=max_width, tolerance=1e-11)
+    expected = run(qml.device("default.mixed", wires=5), operations, measurements)
+    assert_agree(run(device, operations, measurements), expected)

@@ -1,0 +1,93 @@
+"""The adjoint method: every derivative of an expectation value from one backward pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+
+from . import statevector, sweep
+from .gates import Gate
+from .paulis import Terms
+from .routing import MAX_ENTRIES, Route
+from .simulation import Simulation, blocks_of, vector_of
+from .tensors import Tensor, contract, lead
+
+_MAX_STORED_ENTRIES = 32 * MAX_ENTRIES  # counted in each stage's largest array, not its input
+
+
+def is_rotation(op: Operator) -> bool:
+    """Whether `op` is exp(iθG) for its one parameter θ."""
+    if not (isinstance(op, Operation) and len(op.data) == 1 and op.has_generator):
+        return False
+    # `qml.exp` has a generator too, but its parameter is iθ.
+    return isinstance(op.data[0], float) or "complex" not in qml.math.get_dtype_name(op.data[0])
+
+
+def slopes(
+    simulation: Simulation, rotations: dict[int, Operator], observables: list[Terms]
+) -> np.ndarray | None:
+    """d⟨observable⟩/dθ, (observables, rotations), for rotations keyed by their tape position.
+
+    None if a cone is too wide: truncation drops the very terms that carry the slope at θ = 0.
+    """
+    generators = _generators(rotations)
+    column = {position: k for k, position in enumerate(rotations)}
+    result = np.zeros((len(observables), len(rotations)))
+    for row, terms in zip(result, observables, strict=True):
+        routes = simulation.routes(terms)
+        if not all(map(_fits, routes)):
+            return None
+        for route in routes:
+            weights = np.array([terms[word] for word in route.words])
+            for gates, state, dual in _environments(route, weights):
+                for position, slope in _unwind(gates, state, dual, generators):
+                    row[column[position]] += slope
+    return result
+
+
+def _fits(route: Route) -> bool:
+    """Whether the pass is exact, and its states can be kept for the way back."""
+    if route.branches is None:
+        return route.cost < np.inf
+    return route.branches.counts @ route.cone.sizes <= _MAX_STORED_ENTRIES
+
+
+def _generators(rotations: dict[int, Operator]) -> dict[int, np.ndarray]:
+    """iG for each rotation exp(iθG) that is not a global phase."""
+    by_kind: dict[object, np.ndarray] = {}
+    found = {}
+    for position, op in rotations.items():
+        if type(op) is not qml.GlobalPhase:
+            kind = position if op.hyperparameters else (type(op), len(op.wires))
+            if kind not in by_kind:
+                by_kind[kind] = 1j * qml.matrix(op.generator(), wire_order=op.wires)
+            found[position] = by_kind[kind]
+    return found
+
+
+def _environments(route: Route, weights: np.ndarray) -> Iterator[tuple[list[Gate], Tensor, Tensor]]:
+    """Runs of gates, each with its product ψ and the λ for which δE = 2 Re ⟨λ|δψ⟩."""
+    words, cone, branches, _ = route
+    if branches is None:
+        state = vector_of(cone)
+        gates = statevector.gates_of(blocks_of(cone))
+        yield gates, state, statevector.apply_sum(state, words, weights)
+        return
+    for block, slope in sweep.pull_back(cone, branches, words, weights):
+        lines = list(block.lines)
+        yield block.gates, Tensor(block.matrix, lines), Tensor(slope.conj(), lines)
+
+
+def _unwind(
+    gates: list[Gate], state: Tensor, dual: Tensor, generators: dict[int, np.ndarray]
+) -> Iterator[tuple[int, float]]:
+    """Undo `gates` one by one, giving the position and the derivative of each rotation."""
+    first = next((i for i, gate in enumerate(gates) if gate.position in generators), len(gates))
+    pair = Tensor(np.stack([state.array.ravel(), dual.array.ravel()], axis=1), state.labels)
+    for gate in reversed(gates[first:]):
+        pair = lead(pair, gate.lines)
+        if gate.position in generators:
+            image = generators[gate.position] @ pair.array[:, ::2]
+            yield gate.position, 2 * np.vdot(pair.array[:, 1::2], image).real
+        pair = contract(pair, gate.matrix.conj().T, gate.lines, gate.inputs)
