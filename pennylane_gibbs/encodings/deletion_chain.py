@@ -1,0 +1,125 @@
+"""The classical data of a Petz step, which do not depend on its accuracy (``cr:def:chain``).
+
+Sites are numbered retained first, then new, then their purifiers, then the traced ones.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.errors import AccuracyError
+from .contraction import BellPairs, Contraction, contraction, estimate_normalization
+from .defects import DENSE_SITES, contraction_spectrum
+from .evolution import check_generator, evolution
+from .paulis import Paulis, Terms
+from .product import Product
+from .references import deletion_order, next_reference
+
+# Up to this many sites, a simulated trial succeeds with the probability of the real circuit.
+_SIMULATED_SITES = 5
+
+
+@dataclass(frozen=True)
+class StepOptions:
+    """The compiler's options, as ``encoded_step`` describes them, with sites as numbers."""
+
+    commutators: str = "expanded"
+    reference_tolerance: float = 1 / 128
+    reference_window: int = 7
+    references: tuple[Terms, ...] | None = None
+    deletion_order: tuple[int, ...] | None = None
+    normalization: str = "computed"
+    failure_probability: float = 1e-3
+    seed: int = 0
+
+
+class DeletionChain:
+    """Links j = 1…m, each of which deletes a block of sites; the new sites go last.
+
+    Attributes:
+        blocks: B₁…Bₘ.
+        references: K₀, then L₁…Lₘ.
+        normalizations: a₁…aₘ.
+        trials: the number of trials that estimating them took.
+    """
+
+    def __init__(
+        self, terms: Terms, retained: int, new: int, size: int, options: StepOptions
+    ) -> None:
+        self.options = options
+        self.retained, self.new = range(retained), range(retained, retained + new)
+        hamiltonian = Paulis.from_terms(terms, size).traceless()
+        kept, given = range(retained + new), options.deletion_order
+        self.traced = deletion_order(hamiltonian, kept) if given is None else list(given)
+        self.sites = [*kept, *self.traced]
+        self.blocks = [*([site] for site in self.traced), list(self.new)]
+        self._pairs = [BellPairs([site], [size + site]) for site in self.traced]
+        self._pairs.append(BellPairs(self.new, [site + new for site in self.new]))
+
+        share = options.reference_tolerance / len(self.blocks)
+        self.references = [hamiltonian[hamiltonian.within(self.sites)]]
+        self._spectra = []
+        for j, block in enumerate(self.blocks):
+            before = self.references[-1]
+            if options.references is None:
+                after = next_reference(before, block, options.reference_window, 0.6 * share)
+            else:
+                after = Paulis.from_terms(options.references[j], size).traceless()
+            check_generator((before - after).norm / 2)
+            self.references.append(after)
+            self._spectra.append(contraction_spectrum(before, after, block, 0.15 * share))
+
+        self.normalizations, self.trials = [spectrum.mean for spectrum in self._spectra], 0
+        if options.normalization == "estimated":
+            self._estimate(0.25 * share)
+        last = len(self.blocks)
+        self.correction_norms = {j: self._correction_norm(j) for j in (last - 1, last)}
+
+    def map(self, link: int, tolerance: float) -> Contraction:
+        """W for the link with index ``link``, counted from 0."""
+        before, after = self.references[link : link + 2]
+        scale = self.normalizations[link]
+        factor = evolution(before, after, tolerance * math.sqrt(scale), self.options.commutators)
+        return contraction(factor, self._pairs[link], self._spectra[link], scale)
+
+    def growth(self) -> float:
+        """A bound on the product of the norms of all the maps W."""
+        pairs = zip(self._spectra, self.normalizations, strict=True)
+        return math.prod(max(spectrum.high / a, 1.0) for spectrum, a in pairs) ** 0.5
+
+    def _estimate(self, accuracy: float) -> None:
+        rng = np.random.default_rng(self.options.seed)
+        failure = self.options.failure_probability / len(self.blocks)
+        for link, pairs in enumerate(self._pairs):
+            before, after = self.references[link : link + 2]
+            factor = evolution(before, after, accuracy / 8, self.options.commutators)
+            mean = self._spectra[link].mean
+            if len(factor.sites) <= _SIMULATED_SITES:
+                block = Product(factor, pairs).block()
+                mean = float(np.linalg.norm(block) ** 2 / block.shape[1])
+            estimate, trials = estimate_normalization(mean, factor.alpha, accuracy, failure, rng)
+            self.normalizations[link] = estimate
+            self.trials += trials
+
+    def _correction_norm(self, j: int) -> float:
+        """‖Xⱼ‖ on a small patch, and Π(1 + ‖Sᵢ‖) − 1 on a large one (``cr:eq:correction-small``)."""
+        scales = self.normalizations[:j]
+        if not j:
+            return 0.0
+        if len(self.sites) <= DENSE_SITES:
+            traced = [site for block in self.blocks[:j] for site in block]
+            spectrum = contraction_spectrum(self.references[0], self.references[j], traced, 0.0)
+            norm = spectrum.defect(math.prod(scales))
+        else:
+            pairs = zip(self._spectra[:j], scales, strict=True)
+            norm = math.prod(1 + spectrum.defect(a) for spectrum, a in pairs) - 1
+        if not norm < 1:
+            raise AccuracyError(
+                f"The references are too coarse: the correction must have ‖X‖ < 1, and after "
+                f"{j} deletions it reaches {norm:.3g}. Give more accurate references, raise "
+                "reference_window, lower reference_tolerance, or lower beta."
+            )
+        return norm

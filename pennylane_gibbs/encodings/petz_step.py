@@ -1,0 +1,102 @@
+"""One Petz isometry from its deletion chain: ``alg:local-petz-detailed``."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .amplification import amplified
+from .compiled import Compiled, cheapest
+from .correction import correction
+from .correction_factor import correction_factor
+from .defects import exponential
+from .deletion_chain import DeletionChain
+from .encoding import Encoding
+from .exact_amplification import ERROR_GAIN, ExactAmplification
+from .pauli_sum import PauliSum, identity
+from .product import Product
+from .quadrature import Envelope, plan_quadrature
+
+#: Up to this many sites the error is measured against the exact isometry.
+MEASURED_SITES = 5
+# Each is just above what a polynomial of low odd degree reaches from α = 1.
+_CORRECTION_ALPHAS = (1.0, 0.345, 0.21, 0.118, 0.072, 0.04)
+
+
+def compile_step(chain: DeletionChain, epsilon: float) -> Compiled:
+    """The step within ``epsilon``, leakage included."""
+    if len(chain.sites) > MEASURED_SITES:
+        return cheapest(partial(petz_step, chain), epsilon, "estimate")
+    exact = _exact_isometry(chain)
+    return cheapest(partial(petz_step, chain), epsilon, lambda step: step.distance(exact))
+
+
+def compile_correction(chain: DeletionChain, j: int, epsilon: float) -> Compiled:
+    """Xⱼ within ``epsilon``, for j = m − 1 or m."""
+    if not j:
+        return Compiled(PauliSum(chain.references[0][:0]), 0.0, "bound")
+
+    def build(tolerance: float) -> Encoding:
+        share = tolerance / chain.growth() ** 2
+        maps = [chain.map(link, 0.42 * share / j) for link in range(j)]
+        return correction(maps, chain.correction_norms[j], 0.1 * share)
+
+    return cheapest(build, epsilon, "estimate")
+
+
+def petz_step(chain: DeletionChain, tolerance: float) -> ExactAmplification:
+    """V = T_Yz⁻¹ · W · T_Y (``cr:prop:V``), amplified into an isometry.
+
+    A factor T whose X is too small to matter is left out, and so are the maps that only it needs.
+    """
+    m, norms = len(chain.blocks), chain.correction_norms
+    budget = min(tolerance, 0.25) / ERROR_GAIN * (1 - max(norms.values()))
+    factor_budget, ends = 0.3 * budget, {m - 1: True, m: False}
+    needed, sensitivity, unspent = [], 0.0, budget
+    for j, inverse in ends.items():
+        spread = chain.references[j].norm
+        rule = plan_quadrature(spread, norms[j], inverse, 0.85 * factor_budget)
+        unspent -= factor_budget if rule.order else rule.error
+        if rule.order:
+            needed.append(j)
+            # An error in X reaches T through every term of the series.
+            sensitivity += (
+                Envelope(spread, norms[j], inverse).remainder(0) / norms[j] / (1 - norms[j])
+            )
+
+    # An error in one map enters the Gram operator twice, and the last map is also a factor of V.
+    links = max(needed, default=0)
+    share = 0.85 * unspent / (2 * links * sensitivity + 1) / chain.growth() ** 2
+    maps = {link: chain.map(link, share) for link in {*range(links), m - 1}}
+    slack = 0.07 * unspent / max(sensitivity, 1.0) / chain.growth() ** 2
+    corrections = {j: correction([maps[i] for i in range(j)], norms[j], slack) for j in needed}
+
+    def factor(j: int, alpha: float) -> Encoding:
+        encoded = corrections.get(j) or PauliSum(chain.references[j][:0]).declared(norm=norms[j])
+        if j in needed:
+            encoded = amplified(encoded, max(alpha, 1.5 * (encoded.norm + encoded.error)), slack)
+        return correction_factor(chain.references[j], encoded, ends[j], factor_budget)
+
+    # Amplifying X costs calls to the maps, and saves rounds at the end. Go on while that pays.
+    best = None
+    for alpha in (math.inf, *_CORRECTION_ALPHAS):
+        factors = (factor(m - 1, alpha), maps[m - 1].encoding, factor(m, alpha))
+        step = ExactAmplification(Product(*factors, identity(chain.retained)))
+        if best is None or step.size < best.size:
+            best = step
+        if not needed or step.calls <= 3 or step.size > 2 * best.size:
+            break
+    assert best is not None
+    return best
+
+
+def _exact_isometry(chain: DeletionChain) -> np.ndarray:
+    """The polar factor of ρ_Yz^½, as a map from Y to (Y, z, purifier). Only the error uses it."""
+    y, z = 2 ** len(chain.retained), 2 ** len(chain.new)
+    half = exponential(chain.references[0].matrix(chain.sites), -0.5)
+    basis, roots, _ = np.linalg.svd(half.reshape(y * z, -1), full_matrices=False)
+    root = ((basis * roots) @ basis.conj().T).reshape(y * z, y, z)
+    left, _, right = np.linalg.svd(root.transpose(0, 2, 1).reshape(-1, y), full_matrices=False)
+    return left @ right

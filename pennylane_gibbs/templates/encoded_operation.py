@@ -1,0 +1,258 @@
+"""What the operations built from block encodings have in common."""
+
+from __future__ import annotations
+
+import copy
+import zlib
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, Self
+
+import numpy as np
+import pennylane as qml
+from pennylane.decomposition import adjoint_resource_rep
+from pennylane.operation import Operation
+from pennylane.wires import Wires, WiresLike
+
+from ..encodings.circuit import Gate
+from ..encodings.compiled import Compiled, ErrorKind
+from ..encodings.encoding import embedded
+from ..encodings.paulis import Terms
+from ..model.checks import disjoint_wires, wire_list
+from ..model.operators import pauli_sentence
+from ..model.tracing import concrete, is_trainable
+from .estimator import register_estimator
+
+#: The most gates that ``decomposition()`` will list. Each takes about half a kilobyte.
+MAX_GATES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A compiler and its arguments, with sites as numbers. Equal recipes compile once.
+
+    An operation compares, hashes and pickles as its recipe, not as the tree of encodings.
+    """
+
+    compiler: Callable[..., Compiled]
+    arguments: tuple[Hashable, ...]
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        return _compile(self)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Recipe, (self.compiler, self.arguments)
+
+    def __repr__(self) -> str:
+        return f"{self.compiler.__name__}{self.arguments!r}"
+
+
+@lru_cache(maxsize=64)
+def _compile(recipe: Recipe) -> Compiled:
+    return recipe.compiler(*recipe.arguments)
+
+
+class EncodedOperation(Operation):
+    """A compiled encoding on named wires: the system wires first, then the work wires.
+
+    It has no parameters. Its gates depend on its input through truncations and phase solvers,
+    so it cannot be differentiated, and trainable input is refused.
+    """
+
+    num_params = 0
+    grad_method = None
+    resource_keys = frozenset({"counts"})
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        qml.add_decomps(cls, _elementary_gates)
+        if cls._primitive is not None:
+            cls._primitive.def_impl(cls._from_capture)
+
+    @classmethod
+    def _from_capture(cls, *wires: Any, recipe: Recipe) -> Self:
+        return cls._placed(recipe, [w if qml.math.is_abstract(w) else int(w) for w in wires])
+
+    def _place(
+        self, recipe: Recipe, system: Wires, work_wires: WiresLike | None, tag: str = ""
+    ) -> None:
+        count = recipe.compiled.encoding.work_wires
+        if work_wires is None:
+            labels = (f"work{i}{tag}" for i in range(count + len(system)))
+            work = Wires([label for label in labels if label not in system])
+        else:
+            work = wire_list(work_wires, "work_wires", allow_empty=True)
+            disjoint_wires(**{"the system wires": system, "work_wires": work})
+        if len(work) < count:
+            raise ValueError(
+                f"{type(self).__name__} needs {count} work wires here, and work_wires has "
+                f"{len(work)}. Pass at least {count}, or None for fresh labels; a larger epsilon "
+                "may need fewer."
+            )
+        self._hyperparameters = {"recipe": recipe}
+        Operation.__init__(self, wires=system + work[:count])
+
+    @classmethod
+    def _placed(cls, recipe: Recipe, wires: Sequence[Hashable]) -> Self:
+        operation = object.__new__(cls)
+        operation._hyperparameters = {"recipe": recipe}
+        Operation.__init__(operation, wires=wires)
+        return operation
+
+    @classmethod
+    def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
+        with qml.capture.pause():
+            operation = cls(*args, **kwargs)
+        return cls._unflatten(*operation._flatten())
+
+    def _flatten(self) -> tuple[tuple[()], tuple[Recipe, Wires]]:
+        return (), (self._recipe, self.wires)
+
+    @classmethod
+    def _unflatten(cls, data: Any, metadata: tuple[Recipe, Wires]) -> Any:
+        recipe, wires = metadata
+        if qml.capture.enabled():
+            return cls._primitive.bind(*wires, recipe=recipe)
+        return cls._placed(recipe, wires)
+
+    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> Self:
+        mapped = copy.copy(self)
+        mapped._wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
+        return mapped
+
+    @property
+    def _recipe(self) -> Recipe:
+        return self.hyperparameters["recipe"]
+
+    @property
+    def system_wires(self) -> Wires:
+        """The wires that the encoded operator acts on, in the order of its matrix."""
+        return self.wires[: len(self.wires) - self._recipe.compiled.encoding.work_wires]
+
+    @property
+    def work_wires(self) -> Wires:
+        """The wires that start in zero, and on whose zero state the block is found."""
+        return self.wires[len(self.system_wires) :]
+
+    @property
+    def error(self) -> float:
+        """The distance from the target in operator norm, which is at most ``epsilon``."""
+        return float(self._recipe.compiled.error)
+
+    @property
+    def error_kind(self) -> ErrorKind:
+        """Whether :attr:`error` is ``"measured"`` by dense algebra, a ``"bound"`` or an ``"estimate"``."""
+        return self._recipe.compiled.error_kind
+
+    def gate_counts(self) -> dict[str, int]:
+        """The number of gates of each name in the decomposition, found without listing them."""
+        return self._recipe.compiled.encoding.gate_counts()
+
+    @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"counts": tuple(self.gate_counts().items())}
+
+    @staticmethod
+    def compute_decomposition(wires: WiresLike, recipe: Recipe) -> list[Operation]:
+        """Elementary gates, if there are at most :data:`MAX_GATES`."""
+        encoding = recipe.compiled.encoding
+        if encoding.size > MAX_GATES:
+            raise ValueError(
+                f"This circuit has {encoding.size:,} gates on {len(wires)} wires, and at most "
+                f"{MAX_GATES:,} are expanded. Use gate_counts() or qml.estimator.estimate for its "
+                "cost, and block() or isometry() for its action."
+            )
+        labels = [wires[site] for site in encoding.sites] + list(wires)[
+            len(wires) - encoding.work_wires :
+        ]
+        return [_operation(gate, labels) for gate in encoding.circuit(encoding.layout()).gates()]
+
+
+def _operation(gate: Gate, labels: Sequence[Hashable]) -> Operation:
+    wires = [labels[wire] for wire in gate.wires]
+    if gate.name == "Adjoint(S)":
+        return qml.adjoint(qml.S(wires))
+    angles = () if gate.angle is None else (gate.angle,)
+    return getattr(qml, gate.name)(*angles, wires=wires)
+
+
+def _resources(counts: tuple[tuple[str, int], ...]) -> dict[Any, int]:
+    return {
+        adjoint_resource_rep(qml.S) if name == "Adjoint(S)" else getattr(qml, name): count
+        for name, count in counts
+    }
+
+
+@qml.register_resources(_resources)
+def _elementary_gates(wires: WiresLike, recipe: Recipe, **_: Any) -> None:
+    EncodedOperation.compute_decomposition(wires, recipe)
+
+
+register_estimator(EncodedOperation)
+
+
+class BlockEncoding(EncodedOperation):
+    """An operation whose block on zeroed work wires is a square operator over :attr:`alpha`."""
+
+    def _place(
+        self, recipe: Recipe, system: Wires, work_wires: WiresLike | None, tag: str = ""
+    ) -> None:
+        # Different encodings must not share fresh wires, or their product would not be a block
+        # of their circuit. Equal ones must, so that a device can be made from `op.wires`.
+        tag = (
+            "" if work_wires is not None else f"_{zlib.crc32(repr((recipe, system)).encode()):08x}"
+        )
+        super()._place(recipe, system, work_wires, tag)
+
+    @property
+    def alpha(self) -> float:
+        """The normalisation α."""
+        return float(self._recipe.compiled.encoding.alpha)
+
+    def block(self) -> np.ndarray:
+        """α times the block that the circuit realises, as a matrix on :attr:`system_wires`."""
+        encoding = self._recipe.compiled.encoding
+        return embedded(encoding.block(), encoding.sites, range(len(self.system_wires))).astype(
+            complex
+        )
+
+
+def constant(value: Any, name: str) -> Any:
+    """``value``, unless a derivative with respect to it may be asked for."""
+    if is_trainable(value):
+        raise ValueError(
+            f"{name} is trainable or traced, but a block encoding is compiled from fixed numbers "
+            "and has no gradient. Pass plain numbers, or set requires_grad=False."
+        )
+    return value
+
+
+def constant_sentence(operator: Any, name: str, *, hermitian: bool = True) -> dict[Any, complex]:
+    """The nonzero Pauli terms of ``operator``, which is taken off the queue of a QNode."""
+    if isinstance(operator, qml.operation.Operator):
+        qml.QueuingManager.remove(operator)
+    sentence = pauli_sentence(operator, name, hermitian=hermitian)
+    values = {word: concrete(constant(value, name)) for word, value in sentence.items()}
+    return {
+        word: complex(value) for word, value in values.items() if value is not None and value != 0
+    }
+
+
+def wires_of(operator: Any, sentence: Mapping[Any, complex]) -> Wires:
+    """The wires of an operator, or else those of its ``sentence``, in the order in which they appear."""
+    if isinstance(operator, qml.operation.Operator):
+        return operator.wires
+    return Wires(list(dict.fromkeys(wire for word in sentence for wire in word)))
+
+
+def numbered(
+    sentence: Mapping[Any, complex], sites: Mapping[Hashable, int], scale: float = 1.0
+) -> Terms:
+    """The terms times ``scale``, on numbered sites and in an order that ignores their spelling."""
+    terms = (
+        (tuple(sorted((sites[wire], letter) for wire, letter in word.items())), value * scale)
+        for word, value in sentence.items()
+    )
+    return tuple(sorted((term for term in terms if term[1] != 0), key=lambda term: term[0]))
