@@ -9,11 +9,9 @@ from pennylane.operation import Operation, Operator
 from . import statevector, sweep
 from .gates import Gate
 from .paulis import Terms
-from .routing import MAX_ENTRIES, Route
+from .routing import MAX_STORED_ENTRIES, Route
 from .simulation import Simulation, blocks_of, vector_of
 from .tensors import Tensor, contract, lead
-
-_MAX_STORED_ENTRIES = 32 * MAX_ENTRIES  # counted in each stage's largest array, not its input
 
 
 def is_rotation(op: Operator) -> bool:
@@ -47,10 +45,10 @@ def slopes(
 
 
 def _fits(route: Route) -> bool:
-    """Whether the pass is exact, and its states can be kept for the way back."""
+    """Whether the pass is exact and in time order, and its states can be kept for the way back."""
     if route.branches is None:
         return route.cost < np.inf
-    return route.branches.counts @ route.cone.sizes <= _MAX_STORED_ENTRIES
+    return route.cone.causal and route.branches.counts @ route.cone.sizes <= MAX_STORED_ENTRIES
 
 
 def _generators(rotations: dict[int, Operator]) -> dict[int, np.ndarray]:

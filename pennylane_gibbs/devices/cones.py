@@ -28,6 +28,7 @@ class Cone(NamedTuple):
     width: int  # the most lines in the density matrix at once
     sizes: np.ndarray  # (stages,) entries in the largest array that one branch needs
     costs: np.ndarray  # (stages,) of one branch, beyond CALL_COST
+    causal: bool = True  # whether the stages are isometries, so that later ones keep the trace
 
 
 class Graph:
@@ -64,11 +65,11 @@ class Graph:
         for line in sorted(lines):
             stages[self.last[line]].measured.append(line)
 
-        best = _priced(list(stages.values()))
+        best = priced(list(stages.values()))
         for rule in ("oldest", "newest", "tape"):
             if best.costs.sum() <= CALL_COST * len(members):
                 break
-            other = _priced([stages[i] for i in self._order(stages, readers, rule)])
+            other = priced([stages[i] for i in self._order(stages, readers, rule)])
             best = min(best, other, key=lambda cone: cone.costs.sum())
         return best
 
@@ -81,7 +82,7 @@ class Graph:
         that of the newest descends a tree, and the tape's order is often the author's best.
         """
         missing = {i: len(self.sources[i]) for i in stages}
-        starts = deque(stages if rule == "tape" else self._from_the_edge(readers))
+        starts = deque(stages if rule == "tape" else self.from_the_edge(readers))
         waiting: deque[int] = deque()
         free: list[int] = []
         wanted: list[int] = []
@@ -110,7 +111,7 @@ class Graph:
                     free.append(reader)
         return list(done)
 
-    def _from_the_edge(self, readers: dict[int, list[int]]) -> list[int]:
+    def from_the_edge(self, readers: dict[int, list[int]]) -> list[int]:
         """Each connected part, farthest block first: a start in the middle opens two fronts."""
         seen: set[int] = set()
         order: list[int] = []
@@ -127,7 +128,8 @@ class Graph:
         return order
 
 
-def _priced(stages: list[Stage]) -> Cone:
+def priced(stages: list[Stage]) -> Cone:
+    """`stages` as a cone, with the width and the cost of this order."""
     counts = [
         (len(block.inputs), len(block.lines), len(carried), len(measured))
         for block, carried, measured in stages

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from .branches import Branches, branch
 from .cones import CALL_COST, MOVE_COST, Cone, Graph
+from .folding import fold
 from .paulis import Word
 
 MAX_ENTRIES = 2**24  # in one array, with all its branches
+MAX_STORED_ENTRIES = 2**28  # over a pass, counted in each stage's largest array
 _ALWAYS_A_VECTOR = 12  # lines
 _PATIENCE = 20.0  # the cost from which truncation is preferred to a possible exact pass
 _CHEAP_PER_WORD = 0.01  # passes that cost less stay exact even then
@@ -47,21 +49,36 @@ def sweep_cost(cone: Cone, branches: float = 1) -> float:
 def single_route(graph: Graph, words: list[Word], max_width: int) -> Route:
     """The cheaper way to take all `words` in one pass."""
     cone = graph.cone({line for word in words for line, _ in word})
-    route = Route(words, cone, None, vector_cost(cone, max_width, len(words)))
+    vector = Route(words, cone, None, vector_cost(cone, max_width, len(words)))
+    return _swept(words, cone, max_width, vector)
+
+
+def _swept(words: list[Word], cone: Cone, max_width: int, rival: Route) -> Route:
+    """A sweep of `cone` if it fits and beats `rival`, and otherwise `rival`."""
     room = capacity(cone, max_width)
-    if room and sweep_cost(cone) < route.cost:
+    if room and sweep_cost(cone) < rival.cost:
         branches = branch(cone, words)
         cost = sweep_cost(cone, 0) + branches.counts @ cone.costs
-        if cost < route.cost and (branches.counts * cone.sizes).max() <= room * cone.sizes.max():
+        if cost < rival.cost and (branches.counts * cone.sizes).max() <= room * cone.sizes.max():
             return Route(words, cone, branches, cost)
-    return route
+    return rival
 
 
 def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -> list[Route]:
     """Passes that cover `words`, none of which is empty. Some may not fit."""
     if not words:
         return []
-    return _split(graph, single_route(graph, words, max_width), max_width, may_truncate)
+    whole = single_route(graph, words, max_width)
+    routes = _split(graph, whole, max_width, may_truncate)
+    total = sum(route.cost for route in routes)
+    if total > _PATIENCE:
+        cone = fold(graph, {line for word in words for line, _ in word}, max_width)
+        # A folded sweep stores a tensor for each line that it measures.
+        if cone and cone.sizes @ [len(s.measured) for s in cone.stages] <= MAX_STORED_ENTRIES:
+            folded = _swept(words, cone, max_width, whole._replace(cost=total))
+            if folded.cone is cone:
+                return [folded]
+    return routes
 
 
 def triage(routes: list[Route], may_truncate: bool) -> tuple[list[Route], list[Word]]:

@@ -11,7 +11,7 @@ import numpy as np
 from .branches import Branches, Fork
 from .cones import Cone, Stage
 from .fusion import Block
-from .paulis import LETTERS, Word, phase
+from .paulis import IDENTITY, LETTERS, Word, phase
 from .tensors import Tensor, columns, contract, lead, unit
 
 # tr(Aρ) is the dot product of the flattened ρ with this row for A.
@@ -49,6 +49,7 @@ def _fork(exposed: np.ndarray, fork: Fork) -> np.ndarray:
 
 def expectations(cone: Cone, branches: Branches, words: list[Word]) -> np.ndarray:
     """The expectation value of each word, in one pass."""
+    futures = None if cone.causal else _futures(cone, branches)
     traces = np.zeros(len(words), complex)
     state = unit()
     for stage in cone.stages:
@@ -57,10 +58,27 @@ def expectations(cone: Cone, branches: Branches, words: list[Word]) -> np.ndarra
             fork = branches.forks[line]
             exposed, labels = _expose(state, line)
             if fork.words:
-                table = _TRACE_ROWS @ exposed[:, _diagonal(labels)].sum(axis=1)
-                traces[fork.words] = table[fork.end_letters, fork.end_parents]
+                if futures is None:
+                    reduced = exposed[:, _diagonal(labels)].sum(axis=1)
+                else:
+                    reduced = lead(futures[line], labels).array.ravel() @ exposed
+                traces[fork.words] = (_TRACE_ROWS @ reduced)[fork.end_letters, fork.end_parents]
             state = Tensor(_fork(exposed, fork), labels)
     return (traces * [phase(word) for word in words]).real
+
+
+def _futures(cone: Cone, branches: Branches) -> dict[int, Tensor]:
+    """Everything after each line at which a word ends. In a causal order, that is the trace."""
+    futures, dual = {}, unit()
+    for stage in reversed(cone.stages):
+        for line in reversed(stage.measured):
+            if branches.forks[line].words:
+                futures[line] = dual
+            dual = contract(dual, _TRACE_ROWS[IDENTITY, :, None], [], [line, ~line])
+        mirror, inputs, outputs = _mirror(stage)
+        dual = contract(dual, mirror.T, outputs, inputs)
+        dual = contract(dual, stage.block.matrix.T, stage.block.lines, stage.block.inputs)
+    return futures
 
 
 def pull_back(

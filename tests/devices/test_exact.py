@@ -152,10 +152,23 @@ def test_a_quench_listed_layer_by_layer():
     np.testing.assert_allclose(found[3:-3:2], expected)
 
 
-def test_the_adjoint_undoes_a_staircase():
-    steps = random_staircase(np.random.default_rng(3), 8)
+def test_the_adjoint_undoes_a_long_staircase():
+    steps = random_staircase(np.random.default_rng(3), 100)
     operations = steps + [qml.adjoint(step) for step in reversed(steps)]
-    assert_agree(run("gibbs.lightcone", operations, [qml.probs([3, 9])]), [[1, 0, 0, 0]])
+    measurements = [qml.probs([3, 150]), qml.expval(qml.Projector([0] * 200, range(200)))]
+    found = run(qml.device("gibbs.lightcone", tolerance=0), operations, measurements)
+    assert_agree(found, [[1, 0, 0, 0], 1])
+
+
+@settings(max_examples=5)
+@given(seeds)
+def test_a_staircase_up_and_another_down(seed):
+    rng = np.random.default_rng(seed)
+    wires = list(range(16))
+    operations = random_staircase(rng, 8, 1) + random_staircase(rng, 8, 1)[::-1]
+    measurements = [qml.expval(random_sum(rng, wires, 8)), qml.density_matrix([9, 0])]
+    found = run(qml.device("gibbs.lightcone", tolerance=0, max_width=6), operations, measurements)
+    assert_agree(found, reference(operations, measurements, wires))
 
 
 @settings(max_examples=10)
