@@ -1,1 +1,23 @@
 """Thermal states as short, deterministic PennyLane circuits."""
+
+from importlib.metadata import version as _version
+
+import pennylane as _qml
+
+from .model.errors import AccuracyError
+from .templates.gibbs_purification import GibbsPurification
+from .templates.gibbs_state import GibbsState
+from .templates.petz_recovery import PetzRecovery
+
+__version__ = _version("pennylane-gibbs")
+
+__all__ = [
+    "AccuracyError",
+    "GibbsPurification",
+    "GibbsState",
+    "PetzRecovery",
+]
+
+# No entry point group reaches `qml.templates`.
+for _operation in (GibbsPurification, GibbsState, PetzRecovery):
+    setattr(_qml.templates, _operation.__name__, _operation)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pennylane.pauli import PauliSentence
 from pennylane.wires import Wires
 
 from .operators import pauli_sentence
@@ -84,8 +85,26 @@ def read_hamiltonian(
     The words are sorted, so every spelling of a Hamiltonian gives the same model. A zero term is
     dropped only if it is a plain number: any other may yet be differentiated.
     """
-    index = {wire: position for position, wire in enumerate(wires)}
     sentence = pauli_sentence(hamiltonian, "hamiltonian", wires=wires.labels)
+    return read_sentence(sentence, wires, sites, levels)
+
+
+def read_patch(hamiltonian: Any, first: Wires) -> tuple[Model, list[Any], Wires]:
+    """The structure and coefficients on ``first`` and then the Hamiltonian's other wires.
+
+    Those are returned too. Fermionic mode i is on wire i.
+    """
+    sentence = pauli_sentence(hamiltonian, "hamiltonian")
+    listed = set(first)
+    others = Wires([*dict.fromkeys(w for word in sentence for w in word if w not in listed)])
+    return *read_sentence(sentence, Wires([*first, *others]))[:2], others
+
+
+def read_sentence(
+    sentence: PauliSentence, wires: Wires, sites: Any = None, levels: Any = None
+) -> tuple[Model, list[Any], Any]:
+    """:func:`read_hamiltonian` for a sentence that is already checked."""
+    index = {wire: position for position, wire in enumerate(wires)}
     found: dict[Word, Any] = {}
     for word, value in sentence.items():
         if is_plain(value) and value == 0:

@@ -122,11 +122,7 @@ def _from_matrix(operator: Operator, name: str) -> PauliSentence:
     trainable = is_trainable(matrix)
     if not trainable:
         matrix = number
-    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (2,) * (2 * count))
-    paulis = qml.math.convert_like(_PAULIS / 2, tensor)
-    for left in range(count, 0, -1):
-        tensor = qml.math.tensordot(tensor, paulis, axes=[[0, left], [2, 1]])
-    values = qml.math.reshape(tensor, (-1,))
+    values = pauli_weights(matrix, count)
     rounding = 0.0 if trainable else 4e-16 * np.abs(matrix).max()
     return PauliSentence(
         {
@@ -135,3 +131,13 @@ def _from_matrix(operator: Operator, name: str) -> PauliSentence:
             if trainable or abs(values[i]) > rounding
         }
     )
+
+
+def pauli_weights(matrix: Any, count: int) -> Any:
+    """The coefficient of each word over IXYZ in matrices on ``count`` qubits, shape (..., 4^count)."""
+    batch = tuple(qml.math.shape(matrix))[:-2]
+    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (-1, *(2,) * (2 * count)))
+    paulis = qml.math.convert_like(_PAULIS / 2, tensor)
+    for left in range(count, 0, -1):
+        tensor = qml.math.tensordot(tensor, paulis, axes=[[1, left + 1], [2, 1]])
+    return qml.math.reshape(tensor, (*batch, -1))

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .checks import one_of, positive_number, whole_number
@@ -32,6 +32,10 @@ class Options:
     seed: int = 0
     executor: Any = field(default=None, compare=False, repr=False)
     progress: bool | None = field(default=None, compare=False, repr=False)
+
+    def in_order(self, order: Order) -> "Options":
+        """The same options with the schedule spelt out."""
+        return replace(self, schedule=order)
 
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.

@@ -67,14 +67,16 @@ def survey(
     options: Options,
     *,
     required: Required | None = None,
+    moving: np.ndarray | None = None,
     velocity: scipy.sparse.csc_array | None = None,
 ) -> Survey:
     """Plan the steps, or raise :class:`~.AccuracyError`.
 
+    The terms in the mask ``moving`` stay in the graph, however small they are.
     With ``velocity``, of shape (parameters, terms), the steps carry their derivatives.
     """
     aim, most = _SHARES[options.method]
-    keep, omitted = _significant(system, options, velocity)
+    keep, omitted = _significant(system, options, moving)
     planner = _Planner(system.select(keep), options, required or {}, omitted, velocity is not None)
     try:
         if options.epsilon is not None:
@@ -182,14 +184,14 @@ class _Planner:
 
 
 def _significant(
-    system: System, options: Options, velocity: scipy.sparse.csc_array | None
+    system: System, options: Options, moving: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """The terms to keep, and a bound on the error from the rest: half the sum of their sizes.
 
     Weak terms are given up only where they make the graph wide, as a fast-decaying tail does.
     """
     sizes = np.abs(system.coefficients)
-    moving = np.zeros(len(sizes), bool) if velocity is None else abs(velocity).sum(axis=0) > 0
+    moving = np.zeros(len(sizes), bool) if moving is None else moving
     keep = (sizes > 0) | moving
     budget = 0.1 * (options.epsilon or 0) or 0.05 * (options.site_epsilon or 0)
     if not budget or sum(system.qubits) <= DENSE_QUBITS or not (sizes[keep] < 2 * budget).any():

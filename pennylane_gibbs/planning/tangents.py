@@ -11,7 +11,8 @@ from ..model.system import System
 from ..thermal.petz import isometry_tangents
 from .step import PlannedStep, Region
 
-_STEP = 2e-3
+STEP = 2e-3
+"""The step of the central differences, in a coefficient of βH."""
 
 
 def with_tangents(
@@ -55,7 +56,7 @@ def _changes(region: Region, directions: np.ndarray, shapes: Sequence[tuple]) ->
     centre = region.solver.system.coefficients
     found: list[list[np.ndarray]] = [[] for _ in shapes]
     for direction in directions:
-        step = _STEP / np.abs(direction).max()
+        step = STEP / np.abs(direction).max()
         ahead, behind = (region.solver.varied(centre + sign * step * direction) for sign in (1, -1))
         for changes, shape in zip(found, shapes, strict=True):
             difference = np.matmul(*ahead.petz(*shape)) - np.matmul(*behind.petz(*shape))

@@ -1,0 +1,1 @@
+"""From a plan to the gates of each step, on plain arrays."""

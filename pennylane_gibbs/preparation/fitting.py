@@ -1,0 +1,187 @@
+"""The fitted method: a searched circuit for each step, within what locality left of the budget."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from ..model.errors import AccuracyError
+from ..model.options import Options
+from ..planning.estimate import charge, combined, step_errors
+from ..planning.planner import Survey
+from ..planning.step import PlannedStep
+from ..synthesis import Circuit, Target, angle_tangents, compile_targets, refit
+from .allocation import cheapest
+from .compiled import Compiled, CompiledStep
+from .gates import FittedGates
+
+_FINEST = 1e-10
+_BY_HAND_FLOOR = 1e-4  # with a radius, gates are as accurate as the steps, down to this
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A circuit for a step, with all the errors of the step that it gives."""
+
+    circuit: Circuit
+    realised: np.ndarray
+    total: float
+    charge: float
+
+
+class Fitter:
+    """Fits the steps of a survey. Steps that share their arrays are fitted once."""
+
+    def __init__(self, survey: Survey, options: Options) -> None:
+        self._survey, self._options = survey, options
+        numbers: dict[tuple[int, int], int] = {}
+        self._kinds = [
+            numbers.setdefault((id(step.recovery), id(step.tangents)), len(numbers))
+            for step in survey.steps
+        ]
+        self._distinct = list(dict(zip(self._kinds, survey.steps, strict=True)).values())
+        self._scales = _tangent_scales(survey.steps)
+        self.circuits: list[Circuit] = []
+        """The circuit of each step, once fitted."""
+
+    def search(self) -> Compiled:
+        """Search for circuits, more finely until the accuracy is met."""
+        fineness = 1.0
+        while True:
+            targets = [self._target(step, fineness) for step in self._distinct]
+            options = self._options
+            found = compile_targets(
+                targets, seed=options.seed, executor=options.executor, progress=options.progress
+            )
+            fronts = [
+                [self._candidate(step, fit.circuit) for fit in front]
+                for step, front in zip(self._distinct, found, strict=True)
+            ]
+            if options.radius is not None:
+                fronts = [
+                    [next(c for c, fit in zip(front, fits, strict=True) if fit.error <= t.tolerance)]
+                    for front, fits, t in zip(fronts, found, targets, strict=True)
+                ]
+            if (chosen := self._choose([fronts[kind] for kind in self._kinds])) is not None:
+                return self._compiled(chosen)
+            if all(target.tolerance <= _FINEST for target in targets):
+                raise AccuracyError(
+                    "The gates cannot be made accurate enough in double precision. "
+                    "About 1e-8 is reachable: raise epsilon."
+                )
+            fineness *= 0.6 * min(fineness, 0.8) ** 0.5
+
+    def refit(self, circuits: Sequence[Circuit]) -> Compiled | None:
+        """Keep the gates of ``circuits`` and fit only their angles; None if accuracy is lost."""
+        fronts = []
+        for step, circuit in zip(self._survey.steps, circuits, strict=True):
+            target = self._target(step, 1.0)
+            fit = refit(circuit, target)
+            if self._options.radius is not None and fit.error > 1.5 * target.tolerance:
+                return None
+            if target.tangents is not None:
+                residuals = angle_tangents(fit.circuit, target)[2]
+                if residuals.max() > 1.5 * target.tangent_tolerance:
+                    return None
+            fronts.append([self._candidate(step, fit.circuit)])
+        chosen = self._choose(fronts)
+        return None if chosen is None else self._compiled(chosen)
+
+    def _target(self, step: PlannedStep, fineness: float) -> Target:
+        options, survey, recovery = self._options, self._survey, step.recovery
+        if options.epsilon is not None:
+            left = sqrt(options.epsilon**2 - survey.error**2)
+            if survey.state is not None:
+                tolerance = left / sqrt(max(len(survey.steps) - 1, 1))
+            else:
+                tolerance = left / sqrt(len(survey.steps)) / 1.5
+        elif options.site_epsilon is not None:
+            tolerance = 0.95 * sqrt(options.site_epsilon**2 - recovery.error.total**2)
+        else:
+            tolerance = float(np.clip(0.7 * recovery.error.total, _BY_HAND_FLOOR, 1e-2))
+        embedding, tangents = recovery.embedding, None
+        if step.tangents is not None and len(step.tangents[0]):
+            parameters, derivatives = step.tangents
+            tangents = embedding.map(derivatives) * self._scales[parameters, None, None]
+        return Target(
+            embedding.isometry(recovery.isometry),
+            embedding.weight(recovery.weight),
+            max(fineness * tolerance, _FINEST),
+            tangents,
+            0.7 * (options.epsilon or options.site_epsilon or max(tolerance, 1e-3)),
+        )
+
+    def _candidate(self, step: PlannedStep, circuit: Circuit) -> _Candidate:
+        recovery = step.recovery
+        realised = circuit.isometry(sum(recovery.qubits[: recovery.num_retained]))
+        total, drift = step_errors(recovery, realised)
+        return _Candidate(circuit, realised, total, charge(recovery, total, drift))
+
+    def _choose(self, fronts: Sequence[Sequence[_Candidate]]) -> list[_Candidate] | None:
+        """The cheapest candidates that meet the accuracy, if there are any."""
+        survey, epsilon = self._survey, self._options.epsilon
+        if epsilon is None:
+            limit = self._options.site_epsilon or np.inf
+            chosen = [next((c for c in front if c.total <= limit), None) for front in fronts]
+            return None if None in chosen else [c for c in chosen if c is not None]
+
+        def acceptable(picks: list[int], spent: float) -> bool:
+            if survey.state is None:
+                return sqrt(spent) + survey.omitted + 1e-10 <= epsilon
+            maps = [front[pick].realised for front, pick in zip(fronts, picks, strict=True)]
+            return spent < 4 * epsilon**2 and survey.contracted(maps) <= epsilon
+
+        offers = {
+            id(front): [
+                (c.circuit.cnots, c.charge if survey.state is None else c.total**2) for c in front
+            ]
+            for front in {id(front): front for front in fronts}.values()
+        }
+        picks = cheapest([offers[id(front)] for front in fronts], acceptable)
+        return None if picks is None else [f[pick] for f, pick in zip(fronts, picks, strict=True)]
+
+    def _compiled(self, chosen: Sequence[_Candidate]) -> Compiled:
+        survey = self._survey
+        self.circuits = [candidate.circuit for candidate in chosen]
+        gates: dict[_Candidate, FittedGates] = {}
+        steps = []
+        for step, candidate in zip(survey.steps, chosen, strict=True):
+            moving = step.tangents[0] if step.tangents and len(step.tangents[0]) else None
+            if candidate not in gates:
+                rates = None
+                if moving is not None:
+                    rates = angle_rates(candidate.circuit, self._target(step, 1.0))
+                    rates = rates / self._scales[moving, None]
+                inputs = survey.system.width(step.retained)
+                gates[candidate] = FittedGates(candidate.circuit, inputs, rates)
+            steps.append(
+                CompiledStep(step.new, step.retained, gates[candidate], candidate.total, moving)
+            )
+        if survey.state is not None:
+            error = survey.contracted([candidate.realised for candidate in chosen])
+        else:
+            whole = combined([c.total for c in chosen], [c.charge for c in chosen])
+            error = min(whole + survey.omitted + 1e-10, 2.0)
+        return Compiled(steps, survey.phase, error)
+
+
+def angle_rates(circuit: Circuit, target: Target) -> np.ndarray:
+    """The derivatives of the phase and of the angles, shape (m, 1 + angles)."""
+    angles, phase, _ = angle_tangents(circuit, target)
+    rates = np.hstack([phase[:, None], angles])
+    # An angle that does not move is not trainable, which saves its two shifted circuits.
+    return np.where(np.abs(rates) > 1e-9 * np.abs(rates).max(axis=1, keepdims=True), rates, 0.0)
+
+
+def _tangent_scales(steps: Sequence[PlannedStep]) -> np.ndarray:
+    """For each parameter, a factor that lifts a small derivative well above the tolerance.
+
+    Without it a circuit could meet the tolerance by not moving at all.
+    """
+    moved = [(step, *step.tangents) for step in steps if step.tangents is not None]
+    largest = np.zeros(1 + max((p.max(initial=0) for _, p, _ in moved), default=0))
+    for step, parameters, derivatives in moved:
+        sizes = np.linalg.norm(derivatives @ step.recovery.weight, axis=(1, 2))
+        largest[parameters] = np.maximum(largest[parameters], sizes)
+    return np.maximum(0.25 / np.maximum(largest, 1e-12), 1.0)

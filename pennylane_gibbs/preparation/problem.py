@@ -1,0 +1,44 @@
+"""The numbers that a circuit is compiled for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from ..model.hamiltonian import Model
+from ..model.options import Options
+from ..model.system import System
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model and its options, with values. It is the key under which results are kept."""
+
+    model: Model
+    options: Options
+    values: tuple[float, ...]
+    """β, then the coefficients."""
+    trainable: tuple[int, ...] = ()
+    """The positions in ``values`` of the parameters to differentiate in."""
+
+    @cached_property
+    def system(self) -> System:
+        """βH."""
+        return self.model.system(self.values[0], np.array(self.values[1:]))
+
+    @cached_property
+    def velocity(self) -> scipy.sparse.csc_array | None:
+        """The derivatives of βH's coefficients, shape (trainable, terms)."""
+        if not self.trainable:
+            return None
+        beta, *coefficients = self.values
+        rows = [np.array([coefficients]), beta * scipy.sparse.eye_array(len(coefficients))]
+        return scipy.sparse.csr_array(scipy.sparse.vstack(rows))[list(self.trainable)].tocsc()
+
+    @cached_property
+    def moving(self) -> np.ndarray:
+        """The mask of the terms that a trainable parameter scales."""
+        mask = np.zeros(len(self.values), bool)
+        mask[list(self.trainable)] = True
+        return mask[1:] | (mask[0] & (np.array(self.values[1:]) != 0))

@@ -1,0 +1,84 @@
+"""Compiling one Petz step by itself, to an accuracy in operator norm."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..model.errors import AccuracyError
+from ..model.system import System
+from ..planning.choice import DENSE_QUBITS, is_small
+from ..planning.component import MAX_STEP_QUBITS
+from ..planning.graph import swept_components
+from ..planning.tangents import STEP
+from ..synthesis import Target, compile_targets
+from ..thermal.dense import gibbs_state, rounding_error
+from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.petz import isometry_tangents, petz_isometry
+from .compiled import Compiled, CompiledStep
+from .fitting import angle_rates
+from .gates import FittedGates, StepGates, exact_gates
+from .problem import Problem
+
+
+@lru_cache(maxsize=64)
+def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
+    """The step whose retained and new qubits are the first ones of the patch, in that order."""
+    options, system = problem.options, problem.system
+    epsilon = options.epsilon
+    assert epsilon is not None
+    if retained + 2 * new > MAX_STEP_QUBITS[options.method]:
+        raise AccuracyError(
+            f"A step of method={options.method!r} may have {MAX_STEP_QUBITS[options.method]} "
+            f"wires, and this one has {retained + 2 * new}. Use fewer retained_wires or "
+            'new_wires, or method="block_encoding".'
+        )
+    root, noise = _root(system, retained + new, epsilon)
+    isometry, weight = petz_isometry(root, 2**retained)
+    error = 2 * noise / max(np.linalg.svd(weight, compute_uv=False)[-1], noise)
+    if error > 0.9 * epsilon:
+        reachable = f"About epsilon={2 * error:.1g}" if error < 0.5 else "No epsilon below 1"
+        raise AccuracyError(
+            f"epsilon={epsilon:g} is out of reach: the retained wires have states so improbable "
+            f"that rounding decides what the step does to them. {reachable} is reachable. Lower "
+            "beta, or use GibbsPurification, whose accuracy weighs inputs by their probability."
+        )
+
+    tangents, moving = None, None
+    if problem.velocity is not None:
+        changes = []
+        for direction in problem.velocity.toarray():
+            step = STEP / (np.abs(direction).max(initial=0) or 1.0)
+            ends = [system.coefficients + sign * step * direction for sign in (1, -1)]
+            roots = [_root(system.with_coefficients(c), retained + new, epsilon)[0] for c in ends]
+            ahead, behind = (np.matmul(*petz_isometry(end, 2**retained)) for end in roots)
+            changes.append((ahead - behind) / (2 * step))
+        tangents = isometry_tangents(isometry, weight, np.array(changes))
+        moving = np.arange(len(changes))
+
+    gates: StepGates = exact_gates(isometry, tangents)
+    if options.method == "fitted":
+        target = Target(isometry, None, max(0.999 * epsilon - error, 1e-10), tangents, epsilon / 2)
+        (front,) = compile_targets(
+            [target], seed=options.seed, executor=options.executor, progress=options.progress
+        )
+        fit = next(fit for fit in front if fit.error <= target.tolerance)
+        rates = None if tangents is None else angle_rates(fit.circuit, target)
+        gates, error = FittedGates(fit.circuit, retained, rates), error + fit.error
+    sites = tuple(range(retained + new))
+    return Compiled([CompiledStep(sites[retained:], sites[:retained], gates, error, moving)], 0.0, error)
+
+
+def _root(system: System, kept: int, epsilon: float) -> tuple[np.ndarray, float]:
+    """The root of the marginal on the first ``kept`` sites, and an estimate of its error."""
+    near = [s for sites in swept_components(system) if min(sites) < kept for s in sites]
+    patch, places = system.patch(near), [near.index(site) for site in range(kept)]
+    if not is_small(patch) and is_narrow(patch):
+        state = ThermalMPO(patch, max(1e-5 * epsilon, 1e-9))
+        return state.marginal(places).root, 3 * state.noise + 1e-8
+    if len(patch) > DENSE_QUBITS:
+        raise AccuracyError(
+            f"hamiltonian has a patch of {len(patch)} wires that is not a chain or a ladder, and "
+            f'at most {DENSE_QUBITS} are reachable. Use a smaller patch, or method="block_encoding".'
+        )
+    noise = 1e-14 + rounding_error(patch)
+    return gibbs_state(patch).marginal(places, precise=True).root, noise

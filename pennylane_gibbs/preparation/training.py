@@ -1,0 +1,72 @@
+"""Plans whose derivatives are accurate too, and that a training loop can keep."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..planning.planner import Required, Survey, survey
+from ..synthesis import Circuit
+from .problem import Problem
+
+_NUDGE = 0.1
+_STALE = 0.5  # this far from where it was made, a kept plan may be far costlier than a new one
+
+
+@dataclass(frozen=True)
+class Kept:
+    """What the last compilation of a model found."""
+
+    anchor: np.ndarray
+    retained: Required
+    circuits: list[Circuit]
+
+    def suits(self, problem: Problem) -> bool:
+        """Whether the coefficients are still near those that it was made for."""
+        return bool(np.abs(problem.system.coefficients - self.anchor).max(initial=0) <= _STALE)
+
+
+def retained_sets(found: Survey) -> Required:
+    """The retained sites of each step, in the order of the steps."""
+    return {step.new: step.retained for step in found.steps}
+
+
+def trainable_survey(problem: Problem, start: Required | None = None) -> Survey:
+    """Steps that retain enough for the state and for its derivatives, and at least ``start``.
+
+    At zero coefficients the state needs no retained site at all, but its derivatives do. Steps
+    that are also accurate a short way off, with every trainable term nudged, serve both.
+    """
+    system, options, moving = problem.system, problem.options, problem.moving
+    if options.radius is None:
+        nudged = system.with_coefficients(system.coefficients + _nudges(problem))
+        ahead = survey(nudged, options, required=start, moving=moving)
+        start = _with_partners(problem, ahead)
+        options = options.in_order(tuple(start))
+    return survey(system, options, required=start, moving=moving, velocity=problem.velocity)
+
+
+def _nudges(problem: Problem) -> np.ndarray:
+    coefficients = np.array(problem.values[1:])
+    nudges = np.zeros(len(coefficients))
+    for position in problem.trainable:
+        if position == 0:
+            scale = np.abs(coefficients).max(initial=0) or 1.0
+            nudges += np.copysign(_NUDGE, problem.values[0]) * coefficients / scale
+        else:
+            # Equal terms move equally, so that a uniform lattice stays uniform.
+            letters = "".join(letter for _, letter in problem.model.words[position - 1])
+            size = 0.7 + 0.3 * (zlib.crc32(letters.encode()) % 101) / 100
+            nudges[position - 1] += np.copysign(_NUDGE * size, problem.system.coefficients[position - 1])
+    return nudges
+
+
+def _with_partners(problem: Problem, found: Survey) -> Required:
+    """The retained sets, with every prepared site that shares a trainable term with the step."""
+    system, prepared, required = problem.system, set(), {}
+    for step in found.steps:
+        terms = [t for site in step.new for t in system.terms_at[site] if problem.moving[t]]
+        partners = {site for term in terms for site, _ in system.terms[term] if site in prepared}
+        required[step.new] = (*sorted(partners.difference(step.retained)), *step.retained)
+        prepared.update(step.new)
+    return required

@@ -1,0 +1,87 @@
+"""A Gibbs state whose purifiers are reset and reused."""
+
+from collections import deque
+from typing import Any
+
+from pennylane.operation import Operator
+from pennylane.ops import MidMeasure
+from pennylane.wires import Wires, WiresLike
+
+from ..model.checks import disjoint_wires, wire_list
+from ..planning.plan import assign_layers
+from .state_template import StateTemplate, read_state
+from .thermal_operation import Recipe
+
+
+class GibbsState(StateTemplate):
+    r"""Prepare the mixed state :math:`\gamma = e^{-\beta H} / Z` from :math:`|0\dots0\rangle`.
+
+    This is the paper's sequential mode. The steps are those of :class:`~.GibbsPurification`, but
+    each borrows its purifier from ``work_wires`` and resets it afterwards, so one work wire serves
+    any number of sites. With more, as many steps can run at once. The work wires end in 0.
+
+    The trace distance from γ is at most the error of the purification, ``estimated_error``.
+
+    Args:
+        hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
+        beta: the inverse temperature
+        wires: the system
+        work_wires: at least as many wires as one step adds
+        **options: those of :class:`~.GibbsPurification`, with ``"fitted"`` or ``"exact"`` as method
+
+    **Example**
+
+    >>> import pennylane as qml
+    >>> H = qml.spin.transverse_ising("chain", [4], coupling=1.0, h=1.0)
+    >>> @qml.qnode(qml.device("default.qubit", wires=5), mcm_method="tree-traversal")
+    ... def energy():
+    ...     qml.GibbsState(H, 1.0, wires=range(4), work_wires=[4], epsilon=1e-3)
+    ...     return qml.expval(H)
+    >>> print(f"{energy():.2f}")
+    -4.11
+    """
+
+    def __init__(
+        self, hamiltonian: Any, beta: Any, wires: WiresLike, work_wires: WiresLike, **options: Any
+    ) -> None:
+        system, work = wire_list(wires, "wires"), wire_list(work_wires, "work_wires")
+        disjoint_wires(wires=system, work_wires=work)
+        model, coefficients, checked = read_state(hamiltonian, system, options)
+        if checked.method == "block_encoding":
+            raise ValueError(
+                'GibbsState takes method="fitted" or "exact". '
+                'For method="block_encoding", use GibbsPurification.'
+            )
+        blocks = checked.schedule
+        if isinstance(blocks, str):
+            blocks = tuple((site,) for site in range(len(model.sites)))
+        needed = max(len(model.qubits_of(block)) for block in blocks)
+        if len(work) < needed:
+            raise ValueError(
+                f"work_wires must hold at least {needed} wires, as many as the largest step adds; "
+                f"got {len(work)}."
+            )
+        recipe = Recipe(model, checked, (len(system), len(work)))
+        self._start(hamiltonian, beta, coefficients, Wires([*system, *work]), recipe)
+
+    def gate_counts(self) -> dict[str, int]:
+        """The number of gates of each name, and of resets, without expanding the circuit."""
+        return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
+
+    def _operations(self) -> list[Operator]:
+        compiled, make = self._steps()
+        steps, free = compiled.steps, deque(self._registers[1])
+        order = list(range(len(steps)))
+        if len(free) > max(len(self._labels(step.new)) for step in steps):
+            layers = assign_layers((*step.retained, *step.new) for step in steps)
+            order.sort(key=layers.__getitem__)
+        operations = []
+        for index in order:
+            new = self._labels(steps[index].new)
+            borrowed = [free.popleft() for _ in new]
+            free.extend(borrowed)
+            operations.append(make(index, [*self._labels(steps[index].retained), *new, *borrowed]))
+            for wire, purified in zip(borrowed, new, strict=True):
+                name = f"GibbsState-{id(self)}-{purified!r}"
+                operations.append(MidMeasure(Wires([wire]), reset=True, meas_uid=name))
+        return operations
