@@ -101,7 +101,7 @@ def from_pauli_basis(coefficients: np.ndarray) -> np.ndarray:
 
 
 def without_projectors(terms: Terms) -> Terms:
-    """The same sum in Pauli words alone."""
+    """The same sum in Pauli words alone, none with a zero coefficient."""
     total: Terms = defaultdict(float)
     for word, value in terms.items():
         projectors = sum(letter >= ZERO for _, letter in word)
@@ -119,7 +119,7 @@ def without_projectors(terms: Terms) -> Terms:
                 parts = [p for w, c in parts for p in ((w, c / 2), ((*w, (line, Z)), c * half))]
         for part, coefficient in parts:
             total[part] += coefficient
-    return total
+    return {word: value for word, value in total.items() if value}
 
 
 def square(terms: Terms) -> Terms:

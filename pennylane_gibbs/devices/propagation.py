@@ -41,7 +41,10 @@ class Strings(NamedTuple):
 def propagate(
     graph: Graph, observables: list[Terms], tolerance: float, max_terms: int
 ) -> Estimates:
-    """Expectation values of Pauli sums, each within `tolerance` × Σ|coefficients| if possible."""
+    """Expectation values of Pauli sums, each within `tolerance` × Σ|coefficients| if possible.
+
+    No sum may be empty, or have a term that is zero or the identity.
+    """
     sizes = [np.abs(list(terms.values())) for terms in observables]
     goals = tolerance * np.array([size.sum() for size in sizes])
     scales = np.array([size @ size / size.sum() for size in sizes])  # of a typical term
@@ -92,28 +95,25 @@ def _pass(
     graph: Graph, observables: list[Terms], threshold: float, transfers: Transfers
 ) -> np.ndarray:
     """(2, observables): the values, and Σ|dropped coefficients|, which bounds their errors."""
+    stages = graph.cone({line for t in observables for word in t for line, _ in word}).stages
+    time = {line: t for t, stage in enumerate(stages) for line in stage.measured}
     # A word joins the strings only when the pass reaches it, so few lines are open at once.
     arrivals = defaultdict(list)
     result = np.zeros((2, len(observables)))
     for owner, terms in enumerate(observables):
         for word, value in terms.items():
-            if word:
-                arrivals[max([graph.last[line] for line, _ in word])].append((owner, word, value))
-            else:
-                result[0, owner] += value
-    lines = {line for terms in observables for word in terms for line, _ in word}
+            arrivals[max([time[line] for line, _ in word])].append((owner, word, value))
 
     slots = _Slots()
     strings = Strings(np.zeros((1, 0), np.uint64), np.zeros(0))
-    for index in reversed(graph.past(lines)):
-        block = graph.blocks[index]
+    for index, (block, _, _) in reversed(list(enumerate(stages))):
         packed = [(owner, slots.pack(word), value) for owner, word, value in arrivals[index]]
         outputs, inputs = slots.bits(block.lines), slots.bits(block.inputs)
         slots.release(set(block.lines).difference(block.inputs))
         if packed or slots.words > len(strings.keys):
             strings = _joined(strings, packed, slots.words)
 
-        masks = _deposit(np.array([(1 << len(outputs)) - 1]), outputs, slots.words)
+        masks = _mask(outputs, slots.words)
         touched = (strings.keys & masks).any(axis=0)
         if not touched.any():
             continue
@@ -175,6 +175,13 @@ def _joined(strings: Strings, packed: list[tuple[int, int, float]], words: int) 
         np.hstack([old, np.frombuffer(raw, "<u8").reshape(-1, words).T]),
         np.concatenate([strings.values, [value for _, _, value in packed]]),
     )
+
+
+def _mask(bits: Bits, words: int) -> np.ndarray:
+    mask = [0] * words
+    for word, shift in bits:
+        mask[word] |= 1 << shift
+    return np.array(mask, np.uint64)[:, None]
 
 
 def _extract(keys: np.ndarray, bits: Bits) -> np.ndarray:

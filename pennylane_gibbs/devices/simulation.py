@@ -79,7 +79,11 @@ class Simulation:
         errors = np.zeros(len(observables))
         if wide:
             left = set(wide)
-            rests = [{w: c for w, c in terms.items() if c and w in left} for terms in observables]
+            rests = [
+                without_projectors({w: c for w, c in terms.items() if w in left})
+                for terms in observables
+            ]
+            values += [rest.pop((), 0.0) for rest in rests]
             owners = [i for i, rest in enumerate(rests) if rest]
             estimates = self._truncated([rests[i] for i in owners])
             values[owners] += estimates.values
@@ -93,7 +97,6 @@ class Simulation:
                 f"The causal cone keeps more than max_width={limits.max_width} wires alive, and "
                 "tolerance=0 forbids truncation. Raise one of them."
             )
-        observables = [without_projectors(terms) for terms in observables]
         estimates = propagate(self.graph, observables, limits.tolerance, limits.max_terms)
         self.bounded &= bool(estimates.bounded.all())
         norms = [sum(map(abs, terms.values())) for terms in observables]
