@@ -37,7 +37,9 @@ def with_tangents(
         local = velocity[:, terms].tocsr()
         parameters = np.flatnonzero(abs(local).sum(axis=1))
         directions = local[parameters].toarray()
-        shapes = tuple((region.local(steps[i].retained), region.local(steps[i].new)) for i in members)
+        shapes = tuple(
+            (region.local(steps[i].retained), region.local(steps[i].new)) for i in members
+        )
         key = region.solver.system.key, directions.tobytes(), shapes
         if key not in known:
             known[key] = _changes(region, directions, shapes)

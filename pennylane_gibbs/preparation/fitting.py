@@ -60,7 +60,13 @@ class Fitter:
             ]
             if options.radius is not None:
                 fronts = [
-                    [next(c for c, fit in zip(front, fits, strict=True) if fit.error <= t.tolerance)]
+                    [
+                        next(
+                            c
+                            for c, fit in zip(front, fits, strict=True)
+                            if fit.error <= t.tolerance
+                        )
+                    ]
                     for front, fits, t in zip(fronts, found, targets, strict=True)
                 ]
             if (chosen := self._choose([fronts[kind] for kind in self._kinds])) is not None:

@@ -65,7 +65,9 @@ def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
         rates = None if tangents is None else angle_rates(fit.circuit, target)
         gates, error = FittedGates(fit.circuit, retained, rates), error + fit.error
     sites = tuple(range(retained + new))
-    return Compiled([CompiledStep(sites[retained:], sites[:retained], gates, error, moving)], 0.0, error)
+    return Compiled(
+        [CompiledStep(sites[retained:], sites[:retained], gates, error, moving)], 0.0, error
+    )
 
 
 def _root(system: System, kept: int, epsilon: float) -> tuple[np.ndarray, float]:

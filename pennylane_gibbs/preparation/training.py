@@ -57,7 +57,9 @@ def _nudges(problem: Problem) -> np.ndarray:
             # Equal terms move equally, so that a uniform lattice stays uniform.
             letters = "".join(letter for _, letter in problem.model.words[position - 1])
             size = 0.7 + 0.3 * (zlib.crc32(letters.encode()) % 101) / 100
-            nudges[position - 1] += np.copysign(_NUDGE * size, problem.system.coefficients[position - 1])
+            nudges[position - 1] += np.copysign(
+                _NUDGE * size, problem.system.coefficients[position - 1]
+            )
     return nudges
 
 

@@ -8,10 +8,13 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..model.checks import disjoint_wires, paired_wires, wire_list
+from .block_method import encode_state, split_options
+from .estimator import register_estimator
 from .state_template import StateTemplate, read_state
 from .thermal_operation import Recipe
 
 
+@register_estimator
 class GibbsPurification(StateTemplate):
     r"""Prepare the canonical purification of a Gibbs state from :math:`|0\dots0\rangle`:
 
@@ -39,7 +42,8 @@ class GibbsPurification(StateTemplate):
         method (str): ``"fitted"``, ``"exact"`` or ``"block_encoding"``
         sites: groups of wires that each form one site
         levels: the number of basis states in use, for all sites or for each
-        work_wires: for ``"block_encoding"``; fresh labels by default
+        work_wires: for ``"block_encoding"``; fresh labels by default. That method also takes
+            the compiler's options, which the manual lists.
         executor: where steps are compiled: a ``concurrent.futures`` or ``qml.concurrency``
             executor, or a Dask client
         progress (bool): whether to show a progress bar; by default, only for long compiles
@@ -71,9 +75,21 @@ class GibbsPurification(StateTemplate):
         system, purifier = wire_list(wires, "wires"), wire_list(purifier_wires, "purifier_wires")
         paired_wires(wires=system, purifier_wires=purifier)
         disjoint_wires(wires=system, purifier_wires=purifier)
-        model, coefficients, checked = read_state(hamiltonian, system, options)
+        general, special = split_options(options)
+        model, coefficients, checked = read_state(hamiltonian, system, general)
         recipe = Recipe(model, checked, (len(system), len(purifier)))
-        self._start(hamiltonian, beta, coefficients, Wires([*system, *purifier]), recipe)
+        everything = Wires([*system, *purifier])
+        if checked.method == "block_encoding":
+            with qml.QueuingManager.stop_recording():
+                recipe, everything = encode_state(
+                    recipe, (beta, *coefficients), everything, special
+                )
+        self._start(hamiltonian, beta, coefficients, everything, recipe)
+
+    @property
+    def work_wires(self) -> Wires:
+        """The wires that the block encoding borrows. The other methods use none."""
+        return self.wires[2 * self._recipe.model.num_qubits :]
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the whole circuit, without expanding it."""
@@ -84,6 +100,8 @@ class GibbsPurification(StateTemplate):
         size = self._recipe.model.num_qubits
         # On a wire in 0, RZ is a global phase that OpenQASM 2 can express.
         operations = [qml.RZ(-2 * compiled.phase, self.wires[size])] if compiled.phase else []
+        if self._recipe.encoded:
+            return operations + self._encoded_steps()
         for index, step in enumerate(compiled.steps):
             wires = self._labels((*step.retained, *step.new)) + self._labels(step.new, size)
             operations.append(make(index, wires))

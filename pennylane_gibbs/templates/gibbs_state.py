@@ -4,11 +4,11 @@ from collections import deque
 from typing import Any
 
 from pennylane.operation import Operator
-from pennylane.ops import MidMeasure
 from pennylane.wires import Wires, WiresLike
 
 from ..model.checks import disjoint_wires, wire_list
 from ..planning.plan import assign_layers
+from .reset import Reset
 from .state_template import StateTemplate, read_state
 from .thermal_operation import Recipe
 
@@ -83,5 +83,5 @@ class GibbsState(StateTemplate):
             operations.append(make(index, [*self._labels(steps[index].retained), *new, *borrowed]))
             for wire, purified in zip(borrowed, new, strict=True):
                 name = f"GibbsState-{id(self)}-{purified!r}"
-                operations.append(MidMeasure(Wires([wire]), reset=True, meas_uid=name))
+                operations.append(Reset(Wires([wire]), reset=True, meas_uid=name))
         return operations

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
@@ -12,9 +13,12 @@ from ..model.options import read_options
 from ..preparation.compiled import Compiled
 from ..preparation.problem import Problem
 from ..preparation.recovery import compile_recovery
+from .block_method import BLOCK_OPTIONS, encode_recovery, split_options
+from .estimator import register_estimator
 from .thermal_operation import Recipe, ThermalOperation
 
 
+@register_estimator
 class PetzRecovery(ThermalOperation):
     r"""Add new sites z, and their purifiers, to retained sites Y, by the Petz isometry
 
@@ -36,6 +40,8 @@ class PetzRecovery(ThermalOperation):
         method: ``"fitted"``, ``"exact"`` or ``"block_encoding"``
         work_wires: for ``"block_encoding"``; fresh labels by default
         seed: the same seed gives the same gates
+        **compiler_options: for ``"block_encoding"``, such as your own ``references``; the manual
+            lists them
 
     Raises:
         AccuracyError: if the accuracy is out of reach
@@ -61,22 +67,42 @@ class PetzRecovery(ThermalOperation):
         method: str = "fitted",
         work_wires: WiresLike | None = None,
         seed: int = 0,
+        **compiler_options: Any,
     ) -> None:
         retained = wire_list(retained_wires, "retained_wires", allow_empty=True)
-        new, purifier = wire_list(new_wires, "new_wires"), wire_list(purifier_wires, "purifier_wires")
+        new, purifier = (
+            wire_list(new_wires, "new_wires"),
+            wire_list(purifier_wires, "purifier_wires"),
+        )
         paired_wires(new_wires=new, purifier_wires=purifier)
         disjoint_wires(retained_wires=retained, new_wires=new, purifier_wires=purifier)
         options = read_options({}, (), epsilon=epsilon, method=method, seed=seed)
+        for name in compiler_options.keys() - BLOCK_OPTIONS:
+            raise TypeError(f"Unknown option {name!r}. PetzRecovery's docstring lists its options.")
+        _, special = split_options({"method": method, "work_wires": work_wires, **compiler_options})
         model, coefficients, traced = read_patch(hamiltonian, Wires([*retained, *new]))
         disjoint_wires(hamiltonian=traced, purifier_wires=purifier)
         recipe = Recipe(model, options, (len(retained), len(new), len(purifier)))
-        self._start(hamiltonian, beta, coefficients, Wires([*retained, *new, *purifier]), recipe)
+        wires = Wires([*retained, *new, *purifier])
+        if method == "block_encoding":
+            with qml.QueuingManager.stop_recording():
+                recipe, wires = encode_recovery(
+                    recipe, (beta, *coefficients), wires, traced, special
+                )
+        self._start(hamiltonian, beta, coefficients, wires, recipe)
+
+    @property
+    def work_wires(self) -> Wires:
+        """The wires that the block encoding borrows. The other methods use none."""
+        return self.wires[sum(self._recipe.registers[:3]) :]
 
     def isometry(self) -> np.ndarray:
         """The map that the circuit realises, with any work wires projected on 0.
 
         Its rows are (retained, new, purifier), and its columns are the retained wires.
         """
+        if self._recipe.encoded:
+            return self._recipe.encoded[0].isometry()
         gates = self._compiled().steps[0].gates
         assert gates is not None
         return gates.isometry.astype(complex)
@@ -85,4 +111,4 @@ class PetzRecovery(ThermalOperation):
         return compile_recovery(problem, *self._recipe.registers[:2])
 
     def _operations(self) -> list[Operator]:
-        return [self._steps()[1](0, self.wires)]
+        return self._encoded_steps() or [self._steps()[1](0, self.wires)]

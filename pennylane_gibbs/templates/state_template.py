@@ -36,7 +36,7 @@ class StateTemplate(ThermalOperation):
     @property
     def estimated_error(self) -> float:
         """The estimated distance ‖prepared − Γ‖₂ of the whole purification, phase included."""
-        return self._compiled().error
+        return min(self._compiled().error + sum(step.error for step in self._recipe.encoded), 2.0)
 
     @property
     def plan(self) -> Plan:
@@ -59,6 +59,9 @@ class StateTemplate(ThermalOperation):
     def _costs(self) -> list[tuple[float, int]]:
         """The error and the CNOTs of each step."""
         steps = self._compiled().steps
+        if self._recipe.encoded:
+            pairs = zip(steps, self._recipe.encoded, strict=True)
+            return [(s.error + e.error, e.gate_counts().get("CNOT", 0)) for s, e in pairs]
         distinct = {id(step.gates): step.gates for step in steps if step.gates}
         cnots = {key: gates.gate_counts().get("CNOT", 0) for key, gates in distinct.items()}
         return [(step.error, cnots[id(step.gates)]) for step in steps]
@@ -79,4 +82,3 @@ class StateTemplate(ThermalOperation):
 
     def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
         return compile_state(problem) if differentiate else compile_outline(problem)
-

@@ -18,9 +18,10 @@ from ..model.checks import real_number
 from ..model.hamiltonian import Model
 from ..model.options import Options
 from ..model.tracing import concrete, is_plain, is_trainable
-from ..preparation.compiled import Compiled, CompiledStep
+from ..preparation.compiled import Compiled
 from ..preparation.problem import Problem
 from .derivatives import displacement
+from .encoded_step import EncodedStep
 from .jit import TracedStep, check_traceable, traced_matrices
 from .petz_step import PetzStep, resources_of
 
@@ -33,6 +34,10 @@ class Recipe:
     options: Options
     registers: tuple[int, ...]
     """The lengths of the registers that make up the operation's wires, in order."""
+    constants: tuple[float, ...] = ()
+    """For the block encoding, which has no parameters: β and the coefficients."""
+    encoded: tuple[EncodedStep, ...] = ()
+    """Its steps, on positions among the operation's wires."""
 
 
 class ThermalOperation(Operation):
@@ -63,8 +68,9 @@ class ThermalOperation(Operation):
             number = real_number(beta, "beta")
             beta = beta if is_trainable(beta) else number
         with qml.QueuingManager.stop_recording():
-            self._set((beta, *coefficients), wires, recipe)
-            self._prepare()
+            self._set(() if recipe.encoded else (beta, *coefficients), wires, recipe)
+            if not recipe.encoded:
+                self._prepare()
         if isinstance(hamiltonian, Operator):
             qml.QueuingManager.remove(hamiltonian)
         self.queue()
@@ -92,6 +98,10 @@ class ThermalOperation(Operation):
         return self.hyperparameters["recipe"]
 
     @property
+    def _values(self) -> Sequence[Any]:
+        return self._recipe.constants or self.data
+
+    @property
     def _registers(self) -> list[tuple[Hashable, ...]]:
         ends = np.cumsum([0, *self._recipe.registers])
         return [self.wires.labels[start:stop] for start, stop in pairwise(ends)]
@@ -109,7 +119,7 @@ class ThermalOperation(Operation):
             )
         values = tuple(
             value if type(value) is float else real_number(value, "Each parameter")
-            for value in self.data
+            for value in self._values
         )
         trainable = tuple(place for place, value in enumerate(self.data) if is_trainable(value))
         return Problem(self._recipe.model, self._recipe.options, values, trainable)
@@ -157,7 +167,14 @@ class ThermalOperation(Operation):
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the whole circuit, without expanding it."""
-        return count_gates(self._compiled().steps)
+        if not self._recipe.encoded:
+            return count_gates([step.gates for step in self._compiled().steps])
+        return count_gates(self._recipe.encoded)
+
+    def _encoded_steps(self) -> list[Operator]:
+        """The block-encoded steps on this operation's wires, queued."""
+        labels = dict(enumerate(self.wires))
+        return [step.map_wires(labels).queue() for step in self._recipe.encoded]
 
     @property
     def resource_params(self) -> dict:
@@ -178,12 +195,12 @@ class ThermalOperation(Operation):
 
     def label(self, decimals: int | None = None, base_label: Any = None, cache: Any = None) -> str:
         """The name, with β if ``decimals`` is given."""
-        name, beta = base_label or self.name, concrete(self.data[0])
+        name, beta = base_label or self.name, concrete(self._values[0])
         return name if decimals is None or beta is None else f"{name}\n(β={beta:.{decimals}f})"
 
     def __repr__(self) -> str:
-        terms = len(self.data) - 1
-        return f"{self.name}({terms} terms, beta={self.data[0]}, wires={self.wires.tolist()})"
+        terms = len(self._values) - 1
+        return f"{self.name}({terms} terms, beta={self._values[0]}, wires={self.wires.tolist()})"
 
     def __getstate__(self) -> dict:
         # The same input compiles to the same gates, so they need not be stored.
@@ -214,13 +231,12 @@ class ThermalOperation(Operation):
         return cls._unflatten(*operation._flatten())
 
 
-def count_gates(steps: Sequence[CompiledStep]) -> dict[str, int]:
-    """The gates of all ``steps``, counting each distinct circuit once."""
-    uses = Counter(id(step.gates) for step in steps)
+def count_gates(circuits: Sequence[Any]) -> dict[str, int]:
+    """The sum of the circuits' ``gate_counts()``, asking each distinct one once."""
+    uses = Counter(map(id, circuits))
     total: Counter[str] = Counter()
-    for key, gates in {id(step.gates): step.gates for step in steps}.items():
-        assert gates is not None
-        total.update({name: uses[key] * count for name, count in gates.gate_counts().items()})
+    for key, circuit in {id(circuit): circuit for circuit in circuits}.items():
+        total.update({name: uses[key] * count for name, count in circuit.gate_counts().items()})
     return dict(total)
 
 

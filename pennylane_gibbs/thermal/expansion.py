@@ -91,7 +91,9 @@ class PetzExpansion:
             dims = [self.system.levels[site] for site in sites]
             dims.append(len(piece) // prod(dims))
             count = len(dims)
-            tensor = piece.reshape(dims + dims).transpose(np.arange(2 * count).reshape(2, -1).T.ravel())
+            tensor = piece.reshape(dims + dims).transpose(
+                np.arange(2 * count).reshape(2, -1).T.ravel()
+            )
             for frame in [*map(self._frame, sites), self._new_frame]:
                 tensor = tensor.reshape(len(frame), -1).T @ frame
             tensor = tensor.reshape([dim * dim for dim in dims])
