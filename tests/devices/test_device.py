@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
@@ -17,9 +18,11 @@ from tests.devices.circuits import ising_chain, random_circuit, random_staircase
 def test_pennylane_conformance_suite(shots, tmp_path):
     pytest.importorskip("flaky")
     pytest.importorskip("pytest_mock")
-    command = [sys.executable, "-m", "pytest", get_device_tests(), "-q", "-p", "no:cacheprovider"]
-    # JAX and torch take longer to start than all the rest; test_gradients.py covers them.
-    command += ["--ignore-glob=*_jax.py", "--ignore-glob=*_torch.py"]
+    # The suite's JAX and torch files take as long as all the rest; test_gradients.py covers both.
+    files = sorted(Path(get_device_tests()).glob("test_*.py"))
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=line", "--assert=plain"]
+    command += ["-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
+    command += [str(file) for file in files if not file.stem.endswith(("jax", "torch"))]
     command += ["--device=gibbs.lightcone", f"--shots={shots}", "--device-kwargs", "seed=1"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout[-4000:]
