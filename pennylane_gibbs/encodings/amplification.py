@@ -14,8 +14,9 @@ from .phases import PHASE_ERROR, peak
 from .polynomial import Polynomial
 
 MAX_GAIN = 1e6
-# A larger gain is reached in stages, which keeps each linear programme small.
-_STAGE_GAIN = 24.0
+# A larger gain, or one that needs a higher degree, is reached in stages. That costs little more,
+# and keeps each linear programme small.
+_STAGE_GAIN, _STAGE_DEGREE = 20.0, 35.0
 _MAX_DEGREE = 301
 
 
@@ -37,22 +38,29 @@ def amplified(base: Encoding, alpha: float, tolerance: float, floor: float = 0.0
             "Lower beta, or ask for a smaller epsilon."
         )
     if gain > _STAGE_GAIN:
-        first = amplified(
-            base, max(base.alpha / _STAGE_GAIN * 1.01, 6 * alpha), tolerance / 2, floor
-        )
-        return amplified(first, alpha, tolerance / 2, floor)
-    coefficients, miss = _linear_on(low / base.alpha, high / base.alpha, gain, tolerance / alpha)
-    result = Polynomial(base, coefficients, alpha)
-    # A linear map passes the error of its input on unchanged.
-    result.norm, result.error = base.norm, base.error + alpha * (miss + PHASE_ERROR)
-    return result
+        middle = max(1.01 * base.alpha / _STAGE_GAIN, 4 * alpha)
+    elif gain > 2 and _least_degree(high / base.alpha, gain) > _STAGE_DEGREE:
+        middle = 1.3 * alpha
+    else:
+        band = (low / base.alpha, high / base.alpha)
+        coefficients, miss = _linear_on(*band, gain, tolerance / alpha)
+        result = Polynomial(base, coefficients, alpha)
+        # A linear map passes the error of its input on unchanged.
+        result.norm, result.error = base.norm, base.error + alpha * (miss + PHASE_ERROR)
+        return result
+    return amplified(amplified(base, middle, tolerance / 2, floor), alpha, tolerance / 2, floor)
+
+
+def _least_degree(x: float, gain: float) -> float:
+    """Bernstein's bound on the degree of a polynomial below 1 that follows gain·x at x."""
+    return gain * ((1 - x**2) / (1 - (gain * x) ** 2)) ** 0.5
 
 
 @lru_cache(maxsize=512)
 def _linear_on(low: float, high: float, gain: float, tolerance: float) -> tuple[np.ndarray, float]:
     """An odd polynomial of low degree, below 1, that is gain·x on [low, high]; and its miss."""
     ceiling = 1 - min(0.01, (1 - gain * high) / 4)
-    failed, found = int(gain) // 2, None  # counted in terms; Bernstein rules out degrees below gain
+    failed, found = int(_least_degree(high, gain) + 1) // 2, None  # counted in terms, not degrees
     terms = failed + 1
     while found is None and 2 * terms - 1 <= _MAX_DEGREE:
         found = _fit(terms, low, high, gain, tolerance, ceiling)

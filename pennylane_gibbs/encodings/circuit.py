@@ -62,6 +62,10 @@ class Series:
         counts: Counter[str] = Counter()
         width = 0
         for part in self.parts:
+            if isinstance(part, Gate):  # most parts are, and a Counter for each is slow
+                counts[part.name] += 1
+                width = max(width, max(part.wires, default=-1) + 1)
+                continue
             cost = part.cost
             for name, count in cost.counts.items():
                 counts[name] += count

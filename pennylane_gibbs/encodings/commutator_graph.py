@@ -79,7 +79,9 @@ class CommutatorGraph:
         kept = np.flatnonzero(self._distance <= order)
         label = np.cumsum(self._distance <= order) - 1
         # A word at the greatest distance comes last in its chain, and is never a parent.
-        links = [label[self._links[i]] if self._distance[i] < order else kept[:0] for i in kept]
+        links = [
+            label[self._links[int(i)]] if self._distance[i] < order else kept[:0] for i in kept
+        ]
         root_links = [label[row] if order else kept for row in self._root_links]
         return Neighbours(self.generator[kept], (root_links, links), (self.root_rate, self.rate))
 

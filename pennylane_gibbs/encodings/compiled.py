@@ -1,4 +1,4 @@
-"""A finished encoding with its error, and the search for a cheap one that meets an accuracy."""
+"""A finished encoding with its error, and the search for a cheap one."""
 
 from __future__ import annotations
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .product import Product
 
 # Up to α = √2 for the product, the correction has α = 1.
 _PRODUCT_ALPHA = math.sqrt(2)
-_GROUP_ALPHAS = (2.0, 3.5)
+_RUN_ALPHAS = (1.2, 1.7, 2.6)
 
 
 class ReflectedGram(Encoding):
@@ -58,44 +59,45 @@ def gram_correction(product: Encoding) -> Encoding:
     return LinearCombination((half, ReflectedGram(product)), (half - 1, identity()))
 
 
-def correction(maps: Sequence[Contraction], norm: float, tolerance: float) -> Encoding:
-    """X for 𝕎 = W₁⋯Wⱼ, given a bound ``norm`` on it. Amplification adds ``tolerance`` at most.
+def corrections(
+    maps: Sequence[Contraction], norms: Mapping[int, float], tolerance: float
+) -> dict[int, Encoding]:
+    """Xⱼ for 𝕎 = W₁⋯Wⱼ, for each j in ``norms``, which bounds it. The Xⱼ share their factors.
 
-    The product's α is exponential in j unless its factors are amplified. They are amplified in
-    runs, since one polynomial for several factors is cheaper than one for each. The cheapest of
-    a few lengths of run is kept, and a short product may need none.
+    The product's α is exponential in j unless its factors are amplified, which adds at most
+    ``tolerance`` to the error. One polynomial can serve a run of several factors, which pays when
+    each α is close to 1. The cheapest of a few lengths of run is kept, and a short product may
+    need no amplification.
     """
-    products: list[Encoding] = [Product(*(w.encoding for w in maps))]
-    if products[0].alpha > _PRODUCT_ALPHA * products[0].norm:
-        groupings = {_runs([w.encoding.alpha for w in maps], limit) for limit in _GROUP_ALPHAS}
-        products += [
-            _amplified_product(maps, edges, tolerance / 2.5) for edges in sorted(groupings)
-        ]
-    # What follows costs in proportion to α, once that is large.
-    best = min(
-        products,
-        key=lambda product: product.size * max(product.alpha, _PRODUCT_ALPHA) * product.alpha,
-    )
-    return gram_correction(best).declared(norm=norm)
+    factors = {j + 1: w.encoding for j, w in enumerate(maps)}
+    product = Product(*factors.values())
+    if product.alpha > _PRODUCT_ALPHA * product.norm:
+        # The middle run stands for all of them, since each polynomial takes a search to find.
+        def overhead(edges: list[int]) -> float:
+            middle = (len(edges) - 2) // 2
+            run = maps[edges[middle] : edges[middle + 1]]
+            plain = sum(w.encoding.size for w in run)
+            return _amplified_run(run, len(edges) - 1, tolerance).size / plain
+
+        edges = min((sorted({0, *_cuts(maps, a), *norms}) for a in _RUN_ALPHAS), key=overhead)
+        # Without amplification here, what follows costs more in proportion to α_X.
+        if overhead(edges) < 0.8 * (min(product.alpha, 1e9) ** 2 - 1):
+            count = len(edges) - 1
+            factors = {b: _amplified_run(maps[a:b], count, tolerance) for a, b in pairwise(edges)}
+    products = {j: Product(*(f for end, f in factors.items() if end <= j)) for j in norms}
+    return {j: gram_correction(products[j]).declared(norm=norm) for j, norm in norms.items()}
 
 
-def _runs(alphas: Sequence[float], limit: float) -> tuple[int, ...]:
+def _cuts(maps: Sequence[Contraction], limit: float) -> list[int]:
     """Where to cut the factors into runs whose α is about ``limit`` each."""
-    logs = np.cumsum(np.log(np.maximum(alphas, 1.0)))
+    logs = np.cumsum([math.log(max(w.encoding.alpha, 1.0)) for w in maps])
     count = max(round(logs[-1] / math.log(limit)), 1)
-    cuts = np.abs(logs[:, None] - logs[-1] * np.arange(1, count) / count).argmin(axis=0) + 1
-    return tuple(sorted({0, *cuts.tolist(), len(alphas)}))
+    targets = logs[-1] * np.arange(1, count) / count
+    return (np.abs(logs[:, None] - targets).argmin(axis=0) + 1).tolist()
 
 
-def _amplified_product(
-    maps: Sequence[Contraction], edges: Sequence[int], tolerance: float
-) -> Encoding:
-    count = len(edges) - 1
-    factors = []
-    for run in (maps[edges[i] : edges[i + 1]] for i in range(count)):
-        product = Product(*(w.encoding for w in run))
-        alpha = (product.norm + product.error) * _PRODUCT_ALPHA ** (1 / count)
-        factors.append(
-            amplified(product, alpha, tolerance / count, math.prod(w.floor for w in run))
-        )
-    return Product(*factors)
+def _amplified_run(run: Sequence[Contraction], count: int, tolerance: float) -> Encoding:
+    """One of ``count`` runs, with its share of the product's α and of the Gram operator's error."""
+    product = Product(*(w.encoding for w in run))
+    alpha = (product.norm + product.error) * _PRODUCT_ALPHA ** (1 / count)
+    return amplified(product, alpha, tolerance / 2.05 / count, math.prod(w.floor for w in run))

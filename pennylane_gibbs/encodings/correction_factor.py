@@ -94,7 +94,7 @@ class NeumannIntegral(Encoding):
         self.ancillas = len(self.selector) + order + chain_ancillas(needs)
 
     def _factors(self) -> list[tuple[Encoding, int]]:
-        """The factors in the order in which they act, each with the degree wire that controls it."""
+        """The factors in the order in which they act, each with its wire of the degree."""
         factors: list[tuple[Encoding, int]] = [(self.right, 0), (self.correction, 0)]
         for r in range(1, self.rule.order):
             factors += [(self.middle, r), (self.correction, r)]

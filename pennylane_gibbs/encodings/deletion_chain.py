@@ -105,7 +105,7 @@ class DeletionChain:
             self.trials += trials
 
     def _correction_norm(self, j: int) -> float:
-        """‖Xⱼ‖ on a small patch, and Π(1 + ‖Sᵢ‖) − 1 on a large one (``cr:eq:correction-small``)."""
+        """‖Xⱼ‖ on a small patch, and else Π(1 + ‖Sᵢ‖) − 1 (``cr:eq:correction-small``)."""
         scales = self.normalizations[:j]
         if not j:
             return 0.0

@@ -26,6 +26,8 @@ class ExactAmplification(Encoding):
         self.base = base
         self.inputs, self.outputs = base.inputs, base.outputs
         self.calls = math.ceil(np.pi / 2 / math.asin(min(1 / base.alpha, 1)) - 1e-12) | 1
+        # A single call would leak the square root of the error, and three leak in proportion to it.
+        self.calls = max(self.calls, 3 if base.error else 1)
         self.damping = min(base.alpha * math.sin(np.pi / 2 / self.calls), 1.0)
         self.alpha = self.norm = 1.0
         self.ancillas = base.ancillas + (self.damping < 1)

@@ -194,7 +194,7 @@ def largest(sizes: np.ndarray, budget: float) -> tuple[np.ndarray, float]:
 
 
 def distinct_words(parts: Sequence[Paulis]) -> tuple[Paulis, np.ndarray]:
-    """The words in ``parts``, each once with coefficient 1, and the row that each term has there."""
+    """The words in ``parts``, each once with coefficient 1, and the row of each term there."""
     x = np.concatenate([part.x for part in parts])
     z = np.concatenate([part.z for part in parts])
     # One hashed key sorts several times faster than the lanes do. Neighbours are then compared

@@ -137,7 +137,7 @@ def chebyshev_table(
     series = series[:, : points // 2 + 16]
     tails = np.cumsum(np.abs(series[:, :0:-1]), axis=1)[:, ::-1]
     enough = (tails <= tolerance[:, None]).all(axis=0)
-    degree = int(enough.argmax()) if enough.any() else len(enough) - 1
+    degree = int(enough.argmax()) if enough.any() else tails.shape[1] - 1
     table = series[:, : degree + 1]
     scales = np.array([peak(row) for row in table]) / _CEILING
     scales = np.full_like(scales, scales.max()) if common_scale else scales

@@ -46,7 +46,8 @@ def next_reference(reference: Paulis, block: Sequence[int], window: int, budget:
 
 def _window(reference: Paulis, site: int, size: int) -> list[int]:
     """``site`` and those with the strongest chain of terms to it, strongest first."""
-    influence, window = {site: 1.0}, []
+    influence = {site: 1.0}
+    window: list[int] = []
     while influence and len(window) < size:
         nearest = max(influence, key=influence.__getitem__)
         reach = influence.pop(nearest)

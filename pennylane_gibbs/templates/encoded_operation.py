@@ -143,7 +143,7 @@ class EncodedOperation(Operation):
 
     @property
     def error_kind(self) -> ErrorKind:
-        """Whether :attr:`error` is ``"measured"`` by dense algebra, a ``"bound"`` or an ``"estimate"``."""
+        """Whether :attr:`error` is ``"measured"``, a ``"bound"`` or an ``"estimate"``."""
         return self._recipe.compiled.error_kind
 
     def gate_counts(self) -> dict[str, int]:
@@ -241,7 +241,7 @@ def constant_sentence(operator: Any, name: str, *, hermitian: bool = True) -> di
 
 
 def wires_of(operator: Any, sentence: Mapping[Any, complex]) -> Wires:
-    """The wires of an operator, or else those of its ``sentence``, in the order in which they appear."""
+    """The wires of an operator, or else those of its ``sentence`` as they appear."""
     if isinstance(operator, qml.operation.Operator):
         return operator.wires
     return Wires(list(dict.fromkeys(wire for word in sentence for wire in word)))

@@ -124,7 +124,7 @@ class EncodedStep(EncodedOperation):
         return chain.correction_norms[len(chain.blocks)], chain.correction_norms[len(chain.traced)]
 
     def corrections(self, epsilon: float) -> tuple[EncodedCorrection, EncodedCorrection]:
-        """Block encodings of X_Y and X_Yz within ``epsilon``, as ``CorrectionFactor`` takes them."""
+        """Block encodings of X_Y and X_Yz within ``epsilon``, for ``CorrectionFactor``."""
         chain, patch = self._chain, self._recipe.arguments[0]
         epsilon = checks.positive_number(epsilon, "epsilon")
 
