@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -91,10 +92,14 @@ class CoherentCommutators(Encoding):
         insert = [swap(labels[n - 1 - k], labels[n - k], position[k]) for k in range(n)]
         return choose, Series(*reversed(lift)), Series(*insert)
 
-    def _block(self, time: float) -> np.ndarray:
-        generator = self.neighbours.words.matrix(self.inputs) * (time if self.clock else 1.0)
-        term = block = self.graph.roots.matrix(self.inputs)
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        generator = self.neighbours.words.matrix(self.inputs)
+        terms = [self.graph.roots.matrix(self.inputs)]
         for n in range(1, self.order + 1):
-            term = (term @ generator - generator @ term) / (2 * n)
-            block = block + term
-        return block
+            terms.append((terms[-1] @ generator - generator @ terms[-1]) / (2 * n))
+        return np.array(terms)
+
+    def _block(self, time: float) -> np.ndarray:
+        powers = (time if self.clock else 1.0) ** np.arange(self.order + 1)
+        return np.tensordot(powers, self._orders, 1)

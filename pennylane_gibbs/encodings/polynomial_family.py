@@ -39,9 +39,12 @@ class PolynomialFamily(Encoding):
     @cached_property
     def phases(self) -> np.ndarray:
         """Shape (2^selector, 2·degree + 1); selector values past the table give zero."""
-        series = np.zeros((2 ** len(self.selector), 2 * self.degree + 1))
-        series[: len(self.table), ::2] = self.table
-        return np.array([solve_phases(row) for row in series])
+        series = np.zeros((len(self.table), 2 * self.degree + 1))
+        series[:, ::2] = self.table
+        phases = np.zeros((2 ** len(self.selector), 2 * self.degree + 1))
+        phases[:, -1] = np.pi / 2
+        phases[: len(series)] = [solve_phases(row) for row in series]
+        return phases
 
     def circuit(self, layout: Layout) -> Part:
         signal, selector = layout.ancillas[-1], [layout.sites[site] for site in self.selector]

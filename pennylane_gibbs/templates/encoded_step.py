@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
+from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
 from ..encodings.compiled import Compiled
@@ -132,7 +133,8 @@ class EncodedStep(EncodedOperation):
             return EncodedCorrection(Recipe(_correction, (patch, j, epsilon)), self.wires[:size])
 
         m = len(chain.blocks)
-        return encoded(m, chain.retained.stop), encoded(m - 1, chain.new.stop)
+        with QueuingManager.stop_recording():
+            return encoded(m, chain.retained.stop), encoded(m - 1, chain.new.stop)
 
     @property
     def normalizations(self) -> tuple[float, ...]:
