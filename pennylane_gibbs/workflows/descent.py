@@ -1,0 +1,137 @@
+"""Two ways down the objective of a fit. Each yields its points, and raises if it cannot go on."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..model.errors import AccuracyError
+from .objective import Objective, Point
+
+Pair = tuple[np.ndarray, np.ndarray]
+"""A step, and the change of the gradient over it."""
+
+_COARSEST = 1e-2  # the precision of the circuits while the fit is far off
+_TRUST = 0.7  # the most that a step changes a coefficient of βH
+_SETTLED = 5e-3  # a remaining step of this length counts as none
+_COLDEST = 25.0
+_MEMORY = 6
+_PATIENCE = 6
+_AVERAGED = 12
+
+
+class Stuck(Exception):
+    """The descent cannot converge, for the reason given."""
+
+
+def quasi_newton(objective: Objective, x: np.ndarray, goals: Sequence[float]) -> Iterator[Point]:
+    """L-BFGS from the local Kubo–Mori metric, to the first precision in ``goals`` within reach."""
+    goals, pairs = list(goals), deque[Pair](maxlen=_MEMORY)
+    precision = max(_COARSEST, goals[-1])
+    point = objective.at(x, precision)
+    matched = stalled = 0
+    best = np.inf
+    while True:
+        yield point
+        step = -_lbfgs(point.gradient, pairs, objective.inverse_hessian(point.x))
+        length = objective.length(step)
+        if point.residual <= goals[0] and precision <= goals[0]:
+            if length <= _SETTLED:
+                return
+            matched += 1
+        stalled = 0 if point.residual < 0.9 * best or length > _TRUST / 4 else stalled + 1
+        best = min(best, point.residual)
+        if matched > _PATIENCE or objective.length(point.x) > _COLDEST:
+            raise Stuck(
+                "The path got too cold: the coefficients keep moving, while the state hardly "
+                "changes. Pass a regularization."
+            )
+        if stalled > _PATIENCE:
+            raise Stuck(
+                f"The residual stalled at {best:.1e}, where the circuits' own error hides the "
+                "way down. Raise precision to that, or make the circuits more accurate."
+            )
+
+        step *= min(1.0, _TRUST / max(length, 1e-300))
+        # Convergence is fast, so the next residual is expected to be far below this one.
+        wanted = max(goals[0], min(precision, point.residual / 10))
+        try:
+            following = _search(objective, point, step, wanted)
+        except AccuracyError:
+            if len(goals) == 1 or wanted >= goals[1]:
+                raise
+            goals.pop(0)
+            wanted = goals[0]
+            following = _search(objective, point, step, wanted)
+        moved, change = following.x - point.x, following.gradient - point.gradient
+        if objective.length(moved) > _TRUST / 2:
+            pairs.clear()  # the metric has changed too much for them to be of use
+        elif moved @ change > 0.1 * abs(moved @ point.gradient):
+            pairs.append((moved, change))
+        point, precision = following, wanted
+
+
+def _search(objective: Objective, start: Point, step: np.ndarray, precision: float) -> Point:
+    """The end of ``step``, or a point before it. Slopes suffice, as the objective is convex."""
+    slope = start.gradient @ step
+    for _ in range(3):
+        try:
+            point = objective.at(start.x + step, precision)
+        except AccuracyError:
+            if objective.length(step) < _TRUST / 2:
+                raise
+            step, slope = step / 3, slope / 3
+            continue
+        reached = point.gradient @ step
+        if reached <= -0.7 * slope or objective.length(step) < _SETTLED / 10:
+            return point
+        fraction = max(slope / (slope - reached), 0.1)
+        step, slope = fraction * step, fraction * slope
+    return objective.at(start.x + step, precision)
+
+
+def _lbfgs(
+    gradient: np.ndarray, pairs: Sequence[Pair], inverse: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The two-loop recursion."""
+    shares = []
+    for step, change in reversed(pairs):
+        shares.append(step @ gradient / (step @ change))
+        gradient = gradient - shares[-1] * change
+    direction = inverse(gradient)
+    for (step, change), share in zip(pairs, reversed(shares), strict=True):
+        direction = direction + (share - change @ direction / (step @ change)) * step
+    return direction
+
+
+def stochastic(objective: Objective, x: np.ndarray, precision: float) -> Iterator[Point]:
+    """Natural-gradient steps until only noise is left, and then their average (Polyak–Ruppert)."""
+    window = deque[Point](maxlen=_AVERAGED)
+    rate, previous = 0.6, np.zeros(len(x))
+    while True:
+        point = objective.at(x, precision)
+        yield point
+        if objective.length(x) > _COLDEST:
+            raise Stuck(
+                "The path got too cold: the coefficients keep growing. Pass a regularization."
+            )
+        quiet = np.all(np.abs(point.gradient) <= 3 * point.errors + 1e-12)
+        if quiet:
+            window.append(point)
+        else:
+            window.clear()
+        if len(window) == _AVERAGED and _is_stationary(window):
+            yield objective.at(np.mean([point.x for point in window], axis=0), precision)
+            return
+        step = -objective.inverse_hessian(x)(point.gradient)
+        if not quiet and point.gradient @ previous > -0.5 * (point.gradient @ step) * rate:
+            rate = max(0.7 * rate, 0.05)  # the last step overshot
+        previous = step * min(rate, _TRUST / 2 / max(objective.length(step), 1e-300))
+        x = x + previous
+
+
+def _is_stationary(window: Sequence[Point]) -> bool:
+    """Whether the mean gradient is as small as the mean of so many runs' noise."""
+    mean = np.mean([point.gradient for point in window], axis=0)
+    noise = np.mean([point.errors for point in window], axis=0) / len(window) ** 0.5
+    return bool(np.all(np.abs(mean) <= 1.2 * noise + 1e-12))

@@ -1,0 +1,118 @@
+"""ln Z of a lattice in two or more dimensions, by a linked-cluster expansion.
+
+Sites are added one at a time, and what each adds to ln Z is expanded over the clusters of earlier
+sites round it. Sites whose surroundings are equal share the work.
+"""
+
+from collections import defaultdict
+from math import inf, prod, tanh
+
+from ..model.system import System
+from ..planning.graph import distances
+from ..thermal.partition import cluster_series, dense_log_partition, series_tail
+
+_FIRST_ORDER = 3
+_MAX_CLUSTER_DIMENSION = 2**8
+_LONGEST_WALK = 60
+_HOPELESS = 4.0
+
+
+def by_series(system: System, tolerance: float) -> tuple[float, float]:
+    """ln Z of a system in sweep order, and its estimated error.
+
+    A series that is far from ``tolerance`` is abandoned, and only its error means anything.
+    """
+    expansion = _Expansion(system, tolerance / len(system))
+    total = error = 0.0
+    misses = 0
+    # The late sites have whole surroundings, so they show first whether it is too cold.
+    for done, site in enumerate(
+        sorted(range(len(system)), key=lambda s: abs(s - len(system) // 2))
+    ):
+        value, tail = expansion.added_by(site)
+        total, error = total + value, error + tail
+        misses += tail > _HOPELESS * tolerance / len(system)
+        if error > tolerance or misses > max(2, done / 2):
+            return total, max(error, error * len(system) / (done + 1))
+    return total, error
+
+
+class _Expansion:
+    """Takes the series of each site as far as ``tolerance`` asks."""
+
+    def __init__(self, system: System, tolerance: float) -> None:
+        self._system, self._tolerance = system, tolerance
+        self._series: dict[tuple, tuple[float, float] | None] = {}
+        self._clusters: dict[tuple, float] = {}
+        self._pins = _pinning_fields(system)
+
+    def added_by(self, site: int) -> tuple[float, float]:
+        """What ``site`` adds to the sites before it, and the estimated error."""
+        system, best, walks = self._system, (0.0, inf), self._walks(site)
+        for order in range(1, 12):
+            ball = sorted(distances(system, [site], order, lambda other: other < site))
+            complete = len(ball) <= order
+            levels = sorted(system.levels[other] for other in ball)[-order - 1 :]
+            if prod(levels) > _MAX_CLUSTER_DIMENSION:
+                break
+            if order < _FIRST_ORDER and not complete:
+                continue
+            patch = system.patch(ball)
+            if (patch.key, order) not in self._series:
+                self._series[patch.key, order] = self._expand(patch, order)
+            if (found := self._series[patch.key, order]) is None:
+                break
+            best = found[0], 0.0 if complete else max(found[1], 1.5 * sum(walks[order + 1 :]))
+            if best[1] <= self._tolerance:
+                break
+        return best
+
+    def _expand(self, patch: System, order: int) -> tuple[float, float] | None:
+        def gain(sites: list[int]) -> float:
+            return self._log_partition(patch, sites) - self._log_partition(patch, sites[:-1])
+
+        terms = cluster_series(patch, len(patch) - 1, order, gain)
+        # The first term is mostly the entropy of a free site, and says nothing of convergence.
+        return None if terms is None else (float(terms.sum()), series_tail(terms[1:]))
+
+    def _log_partition(self, patch: System, sites: list[int]) -> float:
+        cluster = patch.patch(sites)
+        if cluster.key not in self._clusters:
+            if len(self._clusters) > 200_000:
+                self._clusters.clear()
+            self._clusters[cluster.key] = dense_log_partition(cluster)
+        return self._clusters[cluster.key]
+
+    def _walks(self, site: int) -> list[float]:
+        """Entry n is the weight of the loops, and of the paths between fields, with n + 1 sites.
+
+        A series looks converged until its first loop closes, on a honeycomb say. In the Ising
+        model these walks, weighted by tanh(βJ) for each bond, are the terms still to come.
+        """
+        neighbours, pins = self._system.neighbours, self._pins
+        walks = {(site, site): 1.0}
+        weights: list[float] = []
+        while walks and len(weights) < _LONGEST_WALK:
+            longer: defaultdict[tuple[int, int], float] = defaultdict(float)
+            closed = 0.0
+            for (previous, here), weight in walks.items():
+                closed += weight * pins[site] * pins[here]
+                for other, coupling in neighbours[here].items():
+                    if other == site != previous:
+                        closed += weight * tanh(coupling) / 2  # a loop is walked both ways
+                    elif other < site and other != previous:
+                        longer[here, other] += weight * tanh(coupling)
+            weights.append(closed)
+            walks = {edge: w for edge, w in longer.items() if w > 0.02 * self._tolerance}
+        return weights
+
+
+def _pinning_fields(system: System) -> list[float]:
+    """For each site, the tanh of its field along the axis that all of its bonds share."""
+    pins = []
+    for site, touching in enumerate(system.terms_at):
+        terms = [(dict(system.terms[index]), system.coefficients[index]) for index in touching]
+        axes = {term[site] for term, _ in terms if len(term) > 1}
+        along = [abs(value) for term, value in terms if len(term) == 1 and axes == {term[site]}]
+        pins.append(tanh(sum(along)))
+    return pins

@@ -1,0 +1,112 @@
+"""ln Z of chains, rings and ladders, from strips that are matrix product operators.
+
+Blocks of sites are added one at a time. What a block adds to ln Z depends only on the earlier
+sites within a few correlation lengths, so it is the difference of ln Z between two strips.
+"""
+
+from collections.abc import Iterator
+from math import exp, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.system import System
+from ..planning.graph import bandwidth, distances, fronts, sweep_order, swept_components
+from ..thermal.mpo import ThermalMPO, is_narrow
+
+_FIRST_REACH = 8
+_BLOCK_REACHES = 8
+_REFINEMENT = 8
+
+
+class _Strip(NamedTuple):
+    log_partition: float
+    lost: float
+    """What the limit on the bond dimension may have cost."""
+    correlation: float
+    """Between its two ends."""
+
+
+def by_strips(system: System, tolerance: float) -> tuple[float, float]:
+    """ln Z of a narrow system in sweep order, and its estimated error.
+
+    The cutoff falls until two results agree to ``tolerance``, or until that stops helping.
+    """
+    cutoff = float(np.clip(tolerance / len(system) / 2, 1e-12, 1e-3 / _strength(system)))
+    reach, previous, best = _FIRST_REACH, inf, (0.0, inf)
+    while True:
+        found = _sum_of_blocks(system, reach, cutoff, tolerance / 3)
+        if found is None:
+            reach *= 2
+            continue
+        value, seams, lost = found
+        error = abs(value - previous) + seams + lost
+        if error <= tolerance or (previous < inf and (error > best[1] / 2 or lost > tolerance)):
+            return (value, error) if error < best[1] else best
+        previous, best, cutoff = value, (value, error), cutoff / _REFINEMENT
+
+
+def _sum_of_blocks(
+    system: System, reach: int, cutoff: float, allowance: float
+) -> tuple[float, float, float] | None:
+    """ln Z, the error of its seams and what was lost; None if the seams exceed ``allowance``."""
+    solved: dict[tuple, _Strip] = {}
+
+    def solve(sites: list[int]) -> _Strip:
+        patch = system.patch(sweep_order(system, sites))
+        if patch.key not in solved:
+            solved[patch.key] = _solve(patch if is_narrow(patch) else system.patch(sites), cutoff)
+        return solved[patch.key]
+
+    # When it is cold, a strong bond beyond the strip can revive a state that looks improbable.
+    revival = 4 * exp(min(max(_strength(system) - 2, 0), 30))
+    total = seams = lost = 0.0
+    added = np.zeros(len(system), bool)
+    for block in _blocks(system, reach):
+        behind = sorted(set(distances(system, block, reach, added.__getitem__)).difference(block))
+        strip = solve(sorted(block + behind))
+        total, lost = total + strip.log_partition, lost + strip.lost
+        inside = set(behind)
+        for arm in swept_components(system.patch(behind)):
+            sites = sorted(behind[place] for place in arm)
+            strip = solve(sites)
+            total -= strip.log_partition
+            if any(added[o] and o not in inside for s in sites for o in system.neighbours[s]):
+                seams += revival * strip.correlation
+        if seams > allowance:
+            return None
+        added[block] = True
+    return total, seams, lost
+
+
+def _blocks(system: System, reach: int) -> Iterator[list[int]]:
+    """Connected blocks that cover the system. They leave a ring open while ``reach`` allows."""
+    length = len(fronts(system))
+    if reach >= length or (bandwidth(system) == 1 and length <= 2 * _BLOCK_REACHES * reach):
+        yield list(range(len(system)))
+        return
+    waiting = np.ones(len(system), bool)
+    depth = min(_BLOCK_REACHES * reach, length // 2)
+    for site in range(len(system)):
+        if waiting[site]:
+            block = list(distances(system, [site], depth, waiting.__getitem__))
+            waiting[block] = False
+            yield block
+
+
+def _solve(patch: System, cutoff: float) -> _Strip:
+    state = ThermalMPO(patch, cutoff)
+    lost = len(patch) * state.noise if state.noise > 3.01 * cutoff else 0.0
+    ends = int(np.count_nonzero(np.cumprod(patch.levels[:4]) <= 16)) or 1
+    ends = min(ends, 2 * bandwidth(patch), len(patch) // 2)
+    if not ends:
+        return _Strip(state.log_partition, lost, 1.0)
+    left, right = list(range(ends)), list(range(len(patch) - ends, len(patch)))
+    joint = state.marginal(left + right)
+    product = np.kron(joint.marginal(left).root, joint.marginal(right).root)
+    difference = joint.root @ joint.root - product @ product
+    return _Strip(state.log_partition, lost, float(np.linalg.norm(difference, "nuc")))
+
+
+def _strength(system: System) -> float:
+    return max(float(system.strengths.max()), 1.0)
