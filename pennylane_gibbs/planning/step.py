@@ -96,6 +96,18 @@ class Recovery:
         return QubitEmbedding(self.levels, self.qubits, self.num_retained)
 
 
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """The derivatives of a step's arrays, in the m parameters that move it."""
+
+    parameters: np.ndarray
+    """Their numbers, shape (m,)."""
+    isometry: np.ndarray
+    weight: np.ndarray
+    sizes: np.ndarray
+    """How fast each parameter moves the state through this step, shape (m,)."""
+
+
 @dataclass(frozen=True, slots=True)
 class PlannedStep:
     """One step of a preparation."""
@@ -105,5 +117,5 @@ class PlannedStep:
     recovery: Recovery
     patch: tuple[int, ...] = ()
     """The sites whose terms define the isometry, if a buffer limits them."""
-    tangents: tuple[np.ndarray, np.ndarray] | None = None
-    """The parameters that move the isometry, and its derivative in each: (m,) and (m, out, in)."""
+    tangents: Tangents | None = None
+    """None if no trainable parameter moves the step."""

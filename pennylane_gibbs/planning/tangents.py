@@ -9,7 +9,7 @@ import scipy.sparse
 
 from ..model.system import System
 from ..thermal.petz import isometry_tangents
-from .step import PlannedStep, Region
+from .step import PlannedStep, Region, Tangents
 
 STEP = 2e-3
 """The step of the central differences, in a coefficient of βH."""
@@ -48,8 +48,13 @@ def with_tangents(
             recovery = steps[index].recovery
             changes = changes.reshape(len(parameters), *recovery.isometry.shape)
             tangents = isometry_tangents(recovery.isometry, recovery.weight, changes)
-            felt = np.linalg.norm(tangents @ recovery.weight, axis=(1, 2)) > negligible * sizes
-            result[index] = replace(steps[index], tangents=(parameters[felt], tangents[felt]))
+            moves = tangents @ recovery.weight
+            speeds = np.linalg.norm(moves, axis=(1, 2))
+            shifts = recovery.isometry.conj().T @ (changes - moves)
+            felt = np.hypot(speeds, np.linalg.norm(shifts, axis=(1, 2))) > negligible * sizes
+            if felt.any():
+                found = Tangents(parameters[felt], tangents[felt], shifts[felt], speeds[felt])
+                result[index] = replace(steps[index], tangents=found)
     return result
 
 

@@ -1,7 +1,7 @@
 """The fitted method: a searched circuit for each step, within what locality left of the budget."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..planning.estimate import charge, combined, step_errors
 from ..planning.planner import Survey
 from ..planning.step import PlannedStep
 from ..synthesis import Circuit, Target, angle_tangents, compile_targets, refit
+from ..synthesis.tangents import add_tangent_rotations
+from ..thermal.petz import isometry_tangents
 from .allocation import cheapest
 from .compiled import Compiled, CompiledStep
 from .gates import FittedGates
@@ -54,23 +56,15 @@ class Fitter:
             found = compile_targets(
                 targets, seed=options.seed, executor=options.executor, progress=options.progress
             )
+            if options.radius is not None:
+                pairs = zip(found, targets, strict=True)
+                found = [[fit for fit in fits if fit.error <= t.tolerance] for fits, t in pairs]
             fronts = [
                 [self._candidate(step, fit.circuit) for fit in front]
                 for step, front in zip(self._distinct, found, strict=True)
             ]
-            if options.radius is not None:
-                fronts = [
-                    [
-                        next(
-                            c
-                            for c, fit in zip(front, fits, strict=True)
-                            if fit.error <= t.tolerance
-                        )
-                    ]
-                    for front, fits, t in zip(fronts, found, targets, strict=True)
-                ]
             if (chosen := self._choose([fronts[kind] for kind in self._kinds])) is not None:
-                return self._compiled(chosen)
+                return self._compiled(chosen, extend=True)
             if all(target.tolerance <= _FINEST for target in targets):
                 raise AccuracyError(
                     "The gates cannot be made accurate enough in double precision. "
@@ -86,13 +80,13 @@ class Fitter:
             fit = refit(circuit, target)
             if self._options.radius is not None and fit.error > 1.5 * target.tolerance:
                 return None
-            if target.tangents is not None:
-                residuals = angle_tangents(fit.circuit, target)[2]
-                if residuals.max() > 1.5 * target.tangent_tolerance:
-                    return None
             fronts.append([self._candidate(step, fit.circuit)])
+            if step.tangents is not None:
+                own = self._own_target(step, fronts[-1][0])
+                if angle_tangents(fit.circuit, own)[2].max() > 1.5 * own.tangent_tolerance:
+                    return None
         chosen = self._choose(fronts)
-        return None if chosen is None else self._compiled(chosen)
+        return None if chosen is None else self._compiled(chosen, extend=False)
 
     def _target(self, step: PlannedStep, fineness: float) -> Target:
         options, survey, recovery = self._options, self._survey, step.recovery
@@ -107,9 +101,9 @@ class Fitter:
         else:
             tolerance = float(np.clip(0.7 * recovery.error.total, _BY_HAND_FLOOR, 1e-2))
         embedding, tangents = recovery.embedding, None
-        if step.tangents is not None and len(step.tangents[0]):
-            parameters, derivatives = step.tangents
-            tangents = embedding.map(derivatives) * self._scales[parameters, None, None]
+        if step.tangents is not None:
+            scales = self._scales[step.tangents.parameters, None, None]
+            tangents = embedding.map(step.tangents.isometry) * scales
         return Target(
             embedding.isometry(recovery.isometry),
             embedding.weight(recovery.weight),
@@ -117,6 +111,37 @@ class Fitter:
             tangents,
             0.7 * (options.epsilon or options.site_epsilon or max(tolerance, 1e-3)),
         )
+
+    def _own_target(self, step: PlannedStep, candidate: _Candidate) -> Target:
+        """What the angles of this very circuit must follow for the state to move as it should.
+
+        A circuit may differ from the isometry on inputs that hardly occur. When it is cold, the
+        derivative of the state before the step can lie along just those, and this makes up for it.
+        """
+        assert step.tangents is not None
+        target, realised = self._target(step, 1.0), candidate.realised
+        assert target.tangents is not None and target.weight is not None
+        scales = self._scales[step.tangents.parameters, None, None]
+        shifts = step.recovery.embedding.weight(step.tangents.weight) * scales
+        changes = target.tangents @ target.weight + (target.isometry - realised) @ shifts
+        tangents = isometry_tangents(realised, target.weight, changes)
+        return replace(target, isometry=realised, tangents=tangents)
+
+    def _gates(
+        self, step: PlannedStep, candidate: _Candidate, extend: bool
+    ) -> tuple[Circuit, FittedGates]:
+        circuit, rates = candidate.circuit, None
+        if step.tangents is not None:
+            own = self._own_target(step, candidate)
+            extended = add_tangent_rotations(circuit, own) if extend else circuit
+            if extended is None:
+                raise AccuracyError(
+                    "No short circuit follows the derivatives of a step of this state. "
+                    'They are reachable with method="exact", or at a lower beta.'
+                )
+            circuit = extended
+            rates = angle_rates(circuit, own) / self._scales[step.tangents.parameters, None]
+        return circuit, FittedGates(circuit, self._survey.system.width(step.retained), rates)
 
     def _candidate(self, step: PlannedStep, circuit: Circuit) -> _Candidate:
         recovery = step.recovery
@@ -147,23 +172,17 @@ class Fitter:
         picks = cheapest([offers[id(front)] for front in fronts], acceptable)
         return None if picks is None else [f[pick] for f, pick in zip(fronts, picks, strict=True)]
 
-    def _compiled(self, chosen: Sequence[_Candidate]) -> Compiled:
+    def _compiled(self, chosen: Sequence[_Candidate], extend: bool) -> Compiled:
         survey = self._survey
-        self.circuits = [candidate.circuit for candidate in chosen]
-        gates: dict[_Candidate, FittedGates] = {}
-        steps = []
+        made: dict[_Candidate, tuple[Circuit, FittedGates]] = {}
+        steps, self.circuits = [], []
         for step, candidate in zip(survey.steps, chosen, strict=True):
-            moving = step.tangents[0] if step.tangents and len(step.tangents[0]) else None
-            if candidate not in gates:
-                rates = None
-                if moving is not None:
-                    rates = angle_rates(candidate.circuit, self._target(step, 1.0))
-                    rates = rates / self._scales[moving, None]
-                inputs = survey.system.width(step.retained)
-                gates[candidate] = FittedGates(candidate.circuit, inputs, rates)
-            steps.append(
-                CompiledStep(step.new, step.retained, gates[candidate], candidate.total, moving)
-            )
+            if candidate not in made:
+                made[candidate] = self._gates(step, candidate, extend)
+            circuit, gates = made[candidate]
+            moving = step.tangents.parameters if step.tangents else None
+            self.circuits.append(circuit)
+            steps.append(CompiledStep(step.new, step.retained, gates, candidate.total, moving))
         if survey.state is not None:
             error = survey.contracted([candidate.realised for candidate in chosen])
         else:
@@ -185,9 +204,9 @@ def _tangent_scales(steps: Sequence[PlannedStep]) -> np.ndarray:
 
     Without it a circuit could meet the tolerance by not moving at all.
     """
-    moved = [(step, *step.tangents) for step in steps if step.tangents is not None]
-    largest = np.zeros(1 + max((p.max(initial=0) for _, p, _ in moved), default=0))
-    for step, parameters, derivatives in moved:
-        sizes = np.linalg.norm(derivatives @ step.recovery.weight, axis=(1, 2))
-        largest[parameters] = np.maximum(largest[parameters], sizes)
+    moved = [step.tangents for step in steps if step.tangents]
+    largest = np.zeros(1 + max((tangents.parameters.max() for tangents in moved), default=0))
+    for tangents in moved:
+        sizes = np.maximum(tangents.sizes, np.linalg.norm(tangents.weight, axis=(1, 2)))
+        largest[tangents.parameters] = np.maximum(largest[tangents.parameters], sizes)
     return np.maximum(0.25 / np.maximum(largest, 1e-12), 1.0)

@@ -47,8 +47,9 @@ def without_search(found: Survey, method: str) -> Compiled:
     for step in found.steps:
         recovery, key = step.recovery, (id(step.recovery), id(step.tangents))
         moving, tangents = None, None
-        if step.tangents is not None and len(step.tangents[0]):
-            moving, tangents = step.tangents[0], recovery.embedding.map(step.tangents[1])
+        if step.tangents is not None:
+            moving = step.tangents.parameters
+            tangents = recovery.embedding.map(step.tangents.isometry)
         if method == "exact" and key not in gates:
             gates[key] = exact_gates(recovery.embedding.isometry(recovery.isometry), tangents)
         error = recovery.error.total
@@ -60,10 +61,10 @@ def without_search(found: Survey, method: str) -> Compiled:
 
 def _train(problem: Problem) -> Compiled:
     """Keep the last plan and gates of this model while they are accurate, and refit the angles."""
-    options = problem.options
-    key = problem.model, options, problem.trainable
+    key = problem.model, problem.options, problem.trainable
     kept: Kept | None = _kept.get(key)
-    found = trainable_survey(problem, kept.retained if kept and kept.suits(problem) else None)
+    start = kept.retained if kept and kept.suits(problem) else None
+    found, options = trainable_survey(problem, start)
     same = kept is not None and list(kept.retained.items()) == list(retained_sets(found).items())
     if options.method == "exact":
         compiled, circuits = without_search(found, "exact"), []

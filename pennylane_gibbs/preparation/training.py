@@ -1,15 +1,17 @@
 """Plans whose derivatives are accurate too, and that a training loop can keep."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..model.options import Options
 from ..planning.planner import Required, Survey, survey
 from ..synthesis import Circuit
 from .problem import Problem
 
 _NUDGE = 0.1
+_GENTLE = 0.75  # up to this derivative of a step, the accuracy asked for serves the gradient too
 _STALE = 0.5  # this far from where it was made, a kept plan may be far costlier than a new one
 
 
@@ -31,13 +33,32 @@ def retained_sets(found: Survey) -> Required:
     return {step.new: step.retained for step in found.steps}
 
 
-def trainable_survey(problem: Problem, start: Required | None = None) -> Survey:
-    """Steps that retain enough for the state and for its derivatives, and at least ``start``.
+def trainable_survey(problem: Problem, start: Required | None = None) -> tuple[Survey, Options]:
+    """Steps that are accurate in the state and in its derivatives, and retain at least ``start``.
 
-    At zero coefficients the state needs no retained site at all, but its derivatives do. Steps
-    that are also accurate a short way off, with every trainable term nudged, serve both.
+    An error δ in the state moves a gradient by about δ times the state's own derivative, which
+    is large when it is cold. The accuracy is tightened by that factor, and returned.
     """
-    system, options, moving = problem.system, problem.options, problem.moving
+    options = problem.options
+    found = _nudged_survey(problem, options, start)
+    sizes = [step.tangents.sizes.max() for step in found.steps if step.tangents]
+    factor = 2.0 ** np.ceil(np.log2(max([*sizes, _GENTLE]) / _GENTLE))
+    if factor == 1 or options.radius is not None:
+        return found, options
+    options = replace(
+        options,
+        epsilon=options.epsilon and max(options.epsilon / factor, 1e-7),
+        site_epsilon=options.site_epsilon and max(options.site_epsilon / factor, 1e-7),
+    )
+    return _nudged_survey(problem, options, retained_sets(found)), options
+
+
+def _nudged_survey(problem: Problem, options: Options, start: Required | None) -> Survey:
+    """At zero coefficients the state needs no retained site at all, but its derivatives do.
+
+    Steps that are also accurate a short way off, with every trainable term nudged, serve both.
+    """
+    system, moving = problem.system, problem.moving
     if options.radius is None:
         nudged = system.with_coefficients(system.coefficients + _nudges(problem))
         ahead = survey(nudged, options, required=start, moving=moving)
@@ -57,9 +78,8 @@ def _nudges(problem: Problem) -> np.ndarray:
             # Equal terms move equally, so that a uniform lattice stays uniform.
             letters = "".join(letter for _, letter in problem.model.words[position - 1])
             size = 0.7 + 0.3 * (zlib.crc32(letters.encode()) % 101) / 100
-            nudges[position - 1] += np.copysign(
-                _NUDGE * size, problem.system.coefficients[position - 1]
-            )
+            direction = problem.system.coefficients[position - 1]
+            nudges[position - 1] += np.copysign(_NUDGE * size, direction)
     return nudges
 
 

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 import autoray
+import numpy as np
 import pennylane as qml
 
 from ..model.tracing import concrete
@@ -40,8 +41,9 @@ def displacement(values: Sequence[Any]) -> Any:
 
 def linear(constant: Any, shift: Any, rates: Any) -> Any:
     """``constant + Σ shift[i]·rates[i]``, in the framework of ``shift``."""
-    rates = qml.math.convert_like(rates, shift)
-    change = qml.math.tensordot(qml.math.cast_like(shift, rates), rates, axes=[[0], [0]])
+    if np.iscomplexobj(rates):
+        shift = shift + 0j  # autograd warns when it differentiates a cast
+    change = qml.math.tensordot(shift, qml.math.convert_like(rates, shift), axes=[[0], [0]])
     return qml.math.convert_like(constant, shift) + change
 
 

@@ -86,7 +86,9 @@ class QubitEmbedding:
         return padded
 
     def weight(self, weight: np.ndarray) -> np.ndarray:
-        """The weight, padded with zeros."""
-        padded = np.zeros((self.inputs, self.inputs), weight.dtype)
-        padded[self.columns[:, None], self.columns] = weight
+        """Weights, over any leading axes, padded with zeros."""
+        if self.trivial:
+            return weight
+        padded = np.zeros((*weight.shape[:-2], self.inputs, self.inputs), weight.dtype)
+        padded[..., self.columns[:, None], self.columns] = weight
         return padded
