@@ -1,11 +1,16 @@
 """Models, and results by dense algebra or in closed form that owe nothing to the package."""
 
+from contextlib import contextmanager
 from functools import reduce
+from unittest import mock
 
 import networkx as nx
 import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence, PauliWord
+
+from pennylane_gibbs.planning import choice
+from pennylane_gibbs.preparation.state import clear_cache
 
 PAULIS = {
     "I": np.eye(2),
@@ -150,6 +155,15 @@ def true_error(operation, hamiltonian, beta, decomposed=True):
 
 def purify(hamiltonian, beta, size, **options):
     return qml.GibbsPurification(hamiltonian, beta, range(size), range(size, 2 * size), **options)
+
+
+@contextmanager
+def large_system_routes():
+    """Small systems take the routes of large ones, so that dense algebra can check those."""
+    clear_cache()
+    with mock.patch.object(choice, "DENSE_QUBITS", 2):
+        yield
+    clear_cache()
 
 
 def ising_modes(couplings, fields):

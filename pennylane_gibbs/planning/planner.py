@@ -14,7 +14,7 @@ from ..model.system import System
 from ..thermal.dense import rounding_error
 from ..thermal.marginal import Marginal
 from ..thermal.mpo import is_narrow
-from .choice import DENSE_QUBITS, is_small
+from .choice import is_small
 from .component import MAX_STEP_QUBITS, ComponentPlanner, Limits, OutOfReach
 from .estimate import charge, combined, contracted_error
 from .graph import swept_components
@@ -103,7 +103,7 @@ class _Planner:
         self._system, self._omitted = system, omitted
         self._order = None if isinstance(options.schedule, str) else options.schedule
         self._components = swept_components(system, self._order or ())
-        if sum(system.qubits) <= DENSE_QUBITS and is_small(system):
+        if is_small(system):
             self._components = [[site for sites in self._components for site in sites]]
         place = {s: (c, i) for c, sites in enumerate(self._components) for i, s in enumerate(sites)}
         orders: list[list[tuple[int, ...]]] = [[] for _ in self._components]
@@ -194,7 +194,7 @@ def _significant(
     moving = np.zeros(len(sizes), bool) if moving is None else moving
     keep = (sizes > 0) | moving
     budget = 0.1 * (options.epsilon or 0) or 0.05 * (options.site_epsilon or 0)
-    if not budget or sum(system.qubits) <= DENSE_QUBITS or not (sizes[keep] < 2 * budget).any():
+    if not budget or is_small(system) or not (sizes[keep] < 2 * budget).any():
         return keep, 0.0
     kept = system.select(keep)
     if all(is_narrow(kept.patch(sites)) for sites in swept_components(kept)):

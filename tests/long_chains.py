@@ -1,0 +1,91 @@
+"""The true error of a circuit on a chain too long for dense algebra, by matrix products.
+
+A purification is held as an operator from purifiers to sites, with tensors (left, out, in, right).
+"""
+
+import numpy as np
+import scipy.linalg
+from pennylane.pauli import PauliSentence
+
+from tests.reference import dense, fused_gates
+
+
+class ChainOperator:
+    def __init__(self, size):
+        self.tensors = [np.eye(2).reshape(1, 2, 2, 1) / np.sqrt(2) for _ in range(size)]
+        self.centre = 0
+
+    def move(self, target, cutoff=0.0):
+        while self.centre != target:
+            site, step = self.centre, 1 if target > self.centre else -1
+            here, there = self.tensors[site], self.tensors[site + step]
+            if step < 0:
+                here, there = here.transpose(3, 1, 2, 0), there.transpose(3, 1, 2, 0)
+            left, values, right = np.linalg.svd(here.reshape(-1, here.shape[3]), False)
+            kept = values > cutoff * values[0]
+            here = left[:, kept].reshape(*here.shape[:3], -1)
+            there = np.tensordot(values[kept, None] * right[kept], there, 1)
+            if step < 0:
+                here, there = here.transpose(3, 1, 2, 0), there.transpose(3, 1, 2, 0)
+            self.tensors[site], self.tensors[site + step] = here, there
+            self.centre += step
+
+    def apply(self, matrix, sites):
+        first, last, count = min(sites), max(sites), len(sites)
+        self.move(first)
+        axes = [axis for place in np.argsort(sites) for axis in (place, count + place)]
+        rest = matrix.reshape((2,) * (2 * count)).transpose(axes).reshape(1, -1)
+        for site in range(first, last + 1):
+            bond = len(rest)
+            if site == last:
+                factor = rest.reshape(bond, 2, 2, 1)
+            elif site in sites:
+                left, values, right = np.linalg.svd(rest.reshape(4 * bond, -1), False)
+                kept = values > 1e-9 * values[0]
+                factor = left[:, kept].reshape(bond, 2, 2, -1)
+                rest = values[kept, None] * right[kept]
+            else:
+                factor = np.einsum("ab,oi->aoib", np.eye(bond), np.eye(2))
+            joined = np.einsum("aomb,cmid->acoibd", factor, self.tensors[site])
+            self.tensors[site] = joined.reshape(bond * joined.shape[1], 2, 2, -1)
+        self.move(last)
+        self.move(first, cutoff=1e-7)
+
+    def normalise(self):
+        self.tensors[self.centre] /= np.linalg.norm(self.tensors[self.centre])
+
+    def overlap(self, other):
+        block = np.ones((1, 1))
+        for mine, theirs in zip(self.tensors, other.tensors, strict=True):
+            block = np.tensordot(mine.conj(), np.tensordot(block, theirs, 1), [range(3), range(3)])
+        return block.item()
+
+
+def thermal_chain(hamiltonian, beta, size, slices):
+    """γ^½ of nearest-neighbour terms by a symmetric product formula, exact if they commute."""
+    gates = []
+    for site in range(size - 1):
+        own = {w: c for w, c in hamiltonian.items() if min(min(w), size - 2) == site}
+        local = dense(PauliSentence(own), [site, site + 1])
+        gates.append((scipy.linalg.expm(-beta * local / (4 * slices)), [site, site + 1]))
+    state = ChainOperator(size)
+    for gate, sites in (gates + gates[::-1]) * slices:
+        state.apply(gate, sites)
+        state.normalise()
+    return state
+
+
+def chain_error(operation, target, decomposed=True):
+    """‖prepared − target‖₂ for a ``GibbsPurification`` on wires 0, 1, …"""
+    state = ChainOperator(len(target.tensors))
+    for step in fused_gates(operation) if decomposed else operation.decomposition():
+        matrix = step.matrix()
+        if len(step.wires) == 1:
+            state.tensors[state.centre] = state.tensors[state.centre] * matrix[0, 0]
+            continue
+        inputs = len(matrix) // 4
+        factor = matrix[:, ::4].reshape(2 * inputs, 2, inputs).transpose(0, 2, 1)
+        factor = np.real_if_close(factor.reshape(2 * inputs, -1), 1000)
+        state.apply(np.sqrt(2) * factor, list(step.wires[:-1]))
+    state.normalise()
+    return np.sqrt(max(2 - 2 * target.overlap(state).real, 0))

@@ -1,0 +1,59 @@
+"""The folders import in one direction, and only what the package declares."""
+
+import ast
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+FOLDERS = [
+    "model",
+    "thermal",
+    "planning",
+    "synthesis",
+    "preparation",
+    "encodings",
+    "templates",
+    "devices",
+    "workflows",
+]
+ON_ARRAYS = ["thermal", "planning", "synthesis", "preparation"]
+
+
+def imports(folder):
+    """The dotted name of everything that a folder imports."""
+    for path in (ROOT / "pennylane_gibbs" / folder).rglob("*.py"):
+        package = path.relative_to(ROOT).parts[:-1]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = package[: len(package) + 1 - node.level] if node.level else ()
+                module = node.module.split(".") if node.module else []
+                yield from ([*base, *module, alias.name] for alias in node.names)
+
+
+def test_every_folder_has_a_place():
+    found = {path.parent.name for path in (ROOT / "pennylane_gibbs").glob("*/__init__.py")}
+    assert found == set(FOLDERS)
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_from_those_before_it(folder):
+    names = list(imports(folder))
+    own = {name[1] for name in names if name[0] == "pennylane_gibbs"}
+    assert own <= set(FOLDERS[: FOLDERS.index(folder) + 1])
+    assert folder not in ON_ARRAYS or all(name[0] != "pennylane" for name in names)
+
+
+def test_the_dependencies_are_what_is_imported():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {re.match(r"[\w-]+", line).group() for line in project["dependencies"]}
+    used = {name[0] for name in imports("")} - sys.stdlib_module_names
+    used -= {"pennylane_gibbs", "jax", "torch", "matplotlib", "distributed"}  # itself, and extras
+    owners = packages_distributions()
+    assert {min(owners[name], key=len).lower().replace("_", "-") for name in used} == declared

@@ -1,0 +1,67 @@
+"""Each way to a marginal or a Petz factor, against dense algebra."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pennylane.wires import Wires
+from scipy.special import logsumexp
+
+from pennylane_gibbs.model.hamiltonian import read_hamiltonian
+from pennylane_gibbs.thermal.dense import gibbs_state
+from pennylane_gibbs.thermal.expansion import PetzExpansion
+from pennylane_gibbs.thermal.mpo import ThermalMPO
+from pennylane_gibbs.thermal.petz import as_map, petz_isometry
+from tests.reference import chain, dense, gibbs_density, grid, ising, petz_map, random_model
+
+
+def system_of(hamiltonian, beta, size):
+    model, coefficients, _ = read_hamiltonian(hamiltonian, Wires(range(size)))
+    return model.system(beta, np.array(coefficients))
+
+
+def reduced(hamiltonian, beta, size, sites):
+    order = [*sites, *(site for site in range(size) if site not in sites)]
+    density = gibbs_density(dense(hamiltonian, order), beta)
+    return np.einsum("aibi->ab", density.reshape((2 ** len(sites), 2 ** (size - len(sites))) * 2))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 1000), st.floats(-2, 2), st.permutations(range(6)), st.integers(1, 4))
+def test_marginals_with_gaps(seed, beta, order, count):
+    hamiltonian, sites = random_model(np.random.default_rng(seed), chain(6), 2), order[:count]
+    system, expected = system_of(hamiltonian, beta, 6), reduced(hamiltonian, beta, 6, sites)
+    for state, tolerance in ((gibbs_state(system), 1e-12), (ThermalMPO(system, 1e-7), 2e-6)):
+        root = state.marginal(sites).root
+        assert np.linalg.norm(root @ root - expected) < tolerance
+
+
+@pytest.mark.parametrize("cutoff", [1e-4, 1e-6, 1e-8])
+def test_mpo_error_follows_its_cutoff(cutoff):
+    hamiltonian = ising(chain(8))
+    system = system_of(hamiltonian, 3.0, 8)
+    state = ThermalMPO(system, cutoff)
+    root = state.marginal([5, 2, 3]).root
+    assert np.linalg.norm(root @ root - reduced(hamiltonian, 3.0, 8, [5, 2, 3])) < state.noise
+    exact = logsumexp(-3.0 * np.linalg.eigvalsh(dense(hamiltonian, range(8))))
+    assert abs(state.log_partition - exact) < 8 * state.noise < 25 * cutoff
+
+
+def test_polar_factor_is_the_petz_isometry():
+    hamiltonian = random_model(np.random.default_rng(1), chain(5), 1)
+    root = gibbs_state(system_of(hamiltonian, 1.0, 5)).marginal([3, 1, 2]).root
+    assert np.allclose(petz_isometry(root, 4)[0], petz_map(hamiltonian, 1.0, [3, 1], [2], [0, 4]))
+
+
+def test_cluster_expansion_converges_order_by_order():
+    hamiltonian = random_model(np.random.default_rng(2), grid(2, 3), 1)
+    system, exact = (
+        system_of(hamiltonian, 0.3, 6),
+        petz_map(hamiltonian, 0.3, [3, 0], [1], [2, 4, 5]),
+    )
+    errors = [
+        np.linalg.norm(as_map(PetzExpansion(system, [1], order, {}).operator([3, 0]), 4) - exact)
+        for order in range(1, 6)
+    ]
+    assert all(np.diff(np.log(errors)) < -0.7)
+    assert errors[-1] < 1e-12
