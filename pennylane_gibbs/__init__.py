@@ -10,6 +10,7 @@ from .templates.gibbs_purification import GibbsPurification
 from .templates.gibbs_state import GibbsState
 from .templates.imaginary_time_lcu import ImaginaryTimeLCU
 from .templates.petz_recovery import PetzRecovery
+from .workflows import fit_gibbs_model, free_energy, thermal_expval
 
 __version__ = _version("pennylane-gibbs")
 
@@ -20,6 +21,9 @@ __all__ = [
     "GibbsState",
     "ImaginaryTimeLCU",
     "PetzRecovery",
+    "fit_gibbs_model",
+    "free_energy",
+    "thermal_expval",
 ]
 
 # No entry point group reaches `qml.templates`.

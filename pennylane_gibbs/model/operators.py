@@ -18,6 +18,10 @@ from .tracing import concrete, is_plain, is_trainable
 MAX_MATRIX_WIRES = 8
 """The widest term that is accepted as a matrix: it has up to 4^n Pauli words."""
 
+_BOXED = (
+    "{} holds an operator inside an array, which autograd makes of `coefficient * operator`. "
+    "Write `operator * coefficient`, or use qml.Hamiltonian."
+)
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
@@ -64,6 +68,8 @@ def _checked(word: PauliWord, value: Any, name: str) -> complex:
     number = concrete(value)
     if number is None:
         return 0.0
+    if number.dtype == object:
+        raise TypeError(_BOXED.format(name))
     if number.ndim or number.dtype.kind not in "biufc":
         raise ValueError(
             f"Each coefficient of {name} must be a single number, but {word} has {value!r}."
@@ -82,6 +88,8 @@ def _expand(operator: Any, name: str) -> PauliSentence:
     if isinstance(operator, PauliWord):
         return PauliSentence({operator: 1.0})
     if not isinstance(operator, Operator):
+        if getattr(operator, "dtype", None) == np.dtype(object):
+            raise TypeError(_BOXED.format(name))
         raise TypeError(
             f"{name} must be a PennyLane operator, a PauliSentence or a FermiSentence, got "
             f"{type(operator).__name__}. Wrap a matrix in qml.Hermitian(matrix, wires)."
@@ -89,7 +97,8 @@ def _expand(operator: Any, name: str) -> PauliSentence:
     if operator.pauli_rep is not None:
         return operator.pauli_rep
     if isinstance(operator, LinearCombination):
-        return _combine(*operator.terms(), name)
+        weights, operators = operator.terms()
+        return _combine(weights, operators, name)
     if isinstance(operator, Sum):
         return _combine([1.0] * len(operator), operator.operands, name)
     if isinstance(operator, SProd):
@@ -134,9 +143,9 @@ def _from_matrix(operator: Operator, name: str) -> PauliSentence:
 
 
 def pauli_weights(matrix: Any, count: int) -> Any:
-    """The coefficient of each word over IXYZ in matrices on ``count`` qubits, shape (..., 4^count)."""
+    """The weight of each word over IXYZ in matrices on ``count`` qubits, shape (..., 4^count)."""
     batch = tuple(qml.math.shape(matrix))[:-2]
-    tensor = qml.math.reshape(qml.math.cast(matrix, "complex128"), (-1, *(2,) * (2 * count)))
+    tensor = qml.math.reshape(qml.math.cast(matrix + 0j, "complex128"), (-1, *(2,) * (2 * count)))
     paulis = qml.math.convert_like(_PAULIS / 2, tensor)
     for left in range(count, 0, -1):
         tensor = qml.math.tensordot(tensor, paulis, axes=[[1, left + 1], [2, 1]])

@@ -1,12 +1,13 @@
 """How a connected system is covered by regions that can be solved."""
 
 from collections.abc import Hashable, Sequence
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from ..model.system import System
 from ..thermal.dense import gibbs_state, rounding_error
+from ..thermal.marginal import Marginal
 from .step import Region
 from .windows import WindowSolver
 
@@ -14,8 +15,9 @@ from .windows import WindowSolver
 class Atlas(Protocol):
     """Regions of a system in sweep order, built when a step first needs them."""
 
-    separation: int
-    """How far apart the ``"colored"`` schedule keeps the sites of one colour."""
+    @property
+    def separation(self) -> int:
+        """How far apart the ``"colored"`` schedule keeps the sites of one colour."""
 
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:
         """The sites that decide a step, and a key that is equal wherever they look the same."""
@@ -37,7 +39,7 @@ class WholeAtlas:
 
     def __init__(self, system: System) -> None:
         solver = WindowSolver(system, lambda system, _: gibbs_state(system), None)
-        self.state = solver.state
+        self.state = cast(Marginal, solver.state)
         self._region = Region(range(len(system)), solver, len(system) / 2, rounding_error(system))
 
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, floor, hypot, inf, log10, sqrt
+from math import hypot, sqrt
 
 import numpy as np
 import scipy.sparse
@@ -15,9 +15,10 @@ from ..thermal.dense import rounding_error
 from ..thermal.marginal import Marginal
 from ..thermal.mpo import is_narrow
 from .choice import is_small
-from .component import MAX_STEP_QUBITS, ComponentPlanner, Limits, OutOfReach
+from .component import ComponentPlanner, Limits
 from .estimate import charge, combined, contracted_error
 from .graph import swept_components
+from .refusal import OutOfReach, refusal
 from .step import PlannedStep
 from .tangents import with_tangents
 
@@ -87,7 +88,7 @@ def survey(
         else:
             found = planner.run(Limits(_BY_HAND_TOLERANCE))
     except OutOfReach as failure:
-        raise AccuracyError(_refusal(system, options, failure, most)) from None
+        raise AccuracyError(refusal(system, options, failure, most)) from None
     if velocity is None:
         return found
     negligible = 1e-3 * (options.epsilon or options.site_epsilon or 1e-3)
@@ -126,7 +127,7 @@ class _Planner:
         self._planned: dict[ComponentPlanner, list[PlannedStep]] = {}
 
     def to_whole(self, aim: float, most: float) -> Survey:
-        """Tighten the steps' tolerance until the whole state meets ``aim``, or at least ``most``."""
+        """Tighten the steps until the whole state meets ``aim``, or at least ``most``."""
         exact = len(self._components) == 1 and is_small(self._system)
         tolerance = aim / sqrt(max(len(self._system) - 2, 1)) * (1.3 if exact else 0.8)
         while True:
@@ -207,39 +208,3 @@ def _significant(
         if worst <= budget:
             return ~weak, float(lost.sum())
     return keep, 0.0
-
-
-def _refusal(system: System, options: Options, failure: OutOfReach, most: float) -> str:
-    """What was asked, what is reachable, and what to change."""
-    if options.epsilon is not None:
-        asked = f"epsilon={options.epsilon:g}"
-    elif options.site_epsilon is not None:
-        asked = f"site_epsilon={options.site_epsilon:g}"
-    else:
-        asked = f"radius={options.radius}"
-    whole = _round_up(1.1 * max(failure.whole, options.epsilon or 0) / most)
-    step = _round_up(1.3 * max(failure.step, options.site_epsilon or 0) / most)
-    reachable = [f"epsilon={whole:g}"] if whole < 1 else []
-    reachable += [f"site_epsilon={step:g}"] if step < 1 else []
-    degree = max(map(len, system.neighbours))
-    changes = ["lower beta"]
-    if reachable:
-        changes.insert(0, "ask for that")
-    if options.schedule != "sweep":
-        changes.append('use schedule="sweep"')
-    if degree > 6:
-        changes.append(f"couple fewer sites (one has {degree} neighbours)")
-    return (
-        f"{asked} is out of reach for these {len(system)} sites, with steps of at most "
-        f"{MAX_STEP_QUBITS[options.method]} wires. "
-        + (f"About {' or '.join(reachable)} is" if reachable else "No epsilon below 1 is")
-        + f" reachable. To go on, {', or '.join(changes)}."
-    )
-
-
-def _round_up(value: float) -> float:
-    """To two significant figures."""
-    if not 0 < value < inf:
-        return value
-    unit = 10.0 ** (floor(log10(value)) - 1)
-    return float(f"{ceil(value / unit) * unit:.2g}")

@@ -7,7 +7,7 @@ from .graph import distances, fronts
 
 
 def colored(system: System, separation: int) -> list[int]:
-    """The paper's order: colour by colour, where sites of a colour are over ``separation`` apart."""
+    """The paper's order: colour by colour, with the sites of one over ``separation`` apart."""
     colours: dict[int, int] = {}
     for site in range(len(system)):
         taken = {colours.get(other) for other in distances(system, [site], separation)}

@@ -30,6 +30,7 @@ class StripAtlas:
         self._regions: dict[int, Region] = {}
         self._solved: dict[tuple, tuple[WindowSolver, float, float, float]] = {}
         self._lengths = [1.0]
+        self._noise = 0.0
 
     @cached_property
     def separation(self) -> int:
@@ -69,7 +70,7 @@ class StripAtlas:
         """See :meth:`Atlas.deeper`."""
         if unseen <= _NEGLIGIBLE * tolerance or self._reach >= len(self._system):
             return None
-        if any(2 * solver.state.noise >= unseen for solver, *_ in self._solved.values()):  # type: ignore[attr-defined]
+        if 2 * self._noise >= unseen:
             return None  # the bond dimension is the limit, and a longer strip would not help
         extra = max(self._lengths) * log(2 * unseen / (_NEGLIGIBLE * tolerance))
         reach = self._reach + ceil(np.clip(extra, 0.3 * self._reach, 5 * self._reach))
@@ -95,6 +96,7 @@ class StripAtlas:
         solver = strip_solver(patch, self._tolerance, self._reach)
         state = solver.state
         assert isinstance(state, ThermalMPO)
+        self._noise = max(self._noise, state.noise)
         layers = fronts(patch)
         far = min(self._reach, len(layers) - 1)
         near = far // 3 + 1
@@ -111,7 +113,7 @@ class StripAtlas:
 
 def strip_solver(patch: System, tolerance: float, reach: int) -> WindowSolver:
     """A solver for a narrow patch, whose own error is well below ``tolerance``."""
-    cutoff = float(np.clip(tolerance / 100, 1e-10, 1e-4))
+    cutoff = float(np.clip(tolerance / 150, 1e-10, 3e-5))
 
     def build(system: System, finer: bool) -> ThermalMPO:
         return ThermalMPO(system, cutoff / 30 if finer else cutoff)
@@ -122,14 +124,15 @@ def strip_solver(patch: System, tolerance: float, reach: int) -> WindowSolver:
 def _correlation(state: ThermalMPO, layers: list[list[int]], distance: int) -> float:
     """The furthest that two small blocks ``distance`` apart are from a product, along a strip."""
 
-    def block(sites: list[int]) -> list[int]:
+    def block(nearest_first: list[list[int]]) -> list[int]:
+        sites = [site for layer in nearest_first for site in layer]
         sizes = np.cumprod([state.dims[site] for site in sites])
-        return sites[: max(1, np.count_nonzero(sizes <= 16))]
+        return sites[: max(1, int(np.count_nonzero(sizes <= 16)))]
 
     largest, last = 0.0, len(layers) - distance - 1
     for place in {*range(0, last, distance // 2 + 2), last}:
-        left = block(sum(layers[max(place - 1, 0) : place + 1][::-1], []))
-        right = block(sum(layers[place + distance : place + distance + 2], []))
+        left = block(layers[max(place - 1, 0) : place + 1][::-1])
+        right = block(layers[place + distance : place + distance + 2])
         if not set(left) & set(right):
             joint = state.marginal(left + right)
             product = np.kron(joint.marginal(left).root, joint.marginal(right).root)

@@ -7,8 +7,8 @@ import numpy as np
 from ..model.errors import AccuracyError
 from ..model.system import System
 from ..planning.choice import DENSE_QUBITS, is_small
-from ..planning.component import MAX_STEP_QUBITS
 from ..planning.graph import swept_components
+from ..planning.stepper import MAX_STEP_QUBITS
 from ..planning.tangents import STEP
 from ..synthesis import Target, compile_targets
 from ..thermal.dense import gibbs_state, rounding_error
@@ -80,7 +80,8 @@ def _root(system: System, kept: int, epsilon: float) -> tuple[np.ndarray, float]
     if len(patch) > DENSE_QUBITS:
         raise AccuracyError(
             f"hamiltonian has a patch of {len(patch)} wires that is not a chain or a ladder, and "
-            f'at most {DENSE_QUBITS} are reachable. Use a smaller patch, or method="block_encoding".'
+            f"at most {DENSE_QUBITS} are reachable. Use a smaller patch, or "
+            'method="block_encoding".'
         )
     noise = 1e-14 + rounding_error(patch)
     return gibbs_state(patch).marginal(places, precise=True).root, noise

@@ -85,7 +85,8 @@ def _nudges(problem: Problem) -> np.ndarray:
 
 def _with_partners(problem: Problem, found: Survey) -> Required:
     """The retained sets, with every prepared site that shares a trainable term with the step."""
-    system, prepared, required = problem.system, set(), {}
+    prepared: set[int] = set()
+    system, required = problem.system, {}
     for step in found.steps:
         terms = [t for site in step.new for t in system.terms_at[site] if problem.moving[t]]
         partners = {site for term in terms for site, _ in system.terms[term] if site in prepared}

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Hashable, Mapping
+from itertools import pairwise
 from typing import Any
 
 from pennylane.wires import Wires
@@ -51,7 +52,7 @@ class StateTemplate(ThermalOperation):
         edges = {
             (labels[first], labels[second]): None
             for word in model.words
-            for (first, _), (second, _) in zip(word, word[1:], strict=False)
+            for (first, _), (second, _) in pairwise(word)
         }
         schedule = options.schedule if isinstance(options.schedule, str) else "custom"
         return Plan(tuple(rows), self.estimated_error, options.method, schedule, tuple(edges))

@@ -63,7 +63,7 @@ class ThermalOperation(Operation):
     def _start(
         self, hamiltonian: Any, beta: Any, coefficients: Sequence[Any], wires: Wires, recipe: Recipe
     ) -> None:
-        """Finish construction. It compiles at once, so that a refusal comes from the user's line."""
+        """Finish construction. It compiles now, so that a refusal comes from the user's line."""
         if concrete(beta) is not None or np.ndim(beta):
             number = real_number(beta, "beta")
             beta = beta if is_trainable(beta) else number
@@ -173,7 +173,7 @@ class ThermalOperation(Operation):
 
     def _encoded_steps(self) -> list[Operator]:
         """The block-encoded steps on this operation's wires, queued."""
-        labels = dict(enumerate(self.wires))
+        labels: dict[Hashable, Hashable] = dict(enumerate(self.wires))
         return [step.map_wires(labels).queue() for step in self._recipe.encoded]
 
     @property

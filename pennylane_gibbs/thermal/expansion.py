@@ -35,7 +35,7 @@ def accumulate(total: Pieces, pieces: Pieces, scale: float = 1.0) -> Pieces:
 
 def squared_norm(components: Pieces) -> float:
     """The squared norm of a sum of orthogonal components."""
-    return sum(np.vdot(piece, piece).real for piece in components.values())
+    return sum(float(np.vdot(piece, piece).real) for piece in components.values())
 
 
 class PetzExpansion:

@@ -15,6 +15,13 @@ def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
+def left_singular(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The left singular vectors and the values, to full precision. Fast for a wide matrix."""
+    if matrix.shape[1] > 2 * len(matrix):
+        matrix = np.asarray(np.linalg.qr(matrix.T, mode="r")).T
+    return svd(matrix)[:2]
+
+
 def reorder(matrix: np.ndarray, dims: Sequence[int], order: Sequence[int]) -> np.ndarray:
     """An operator on sites of dimensions ``dims``, with site ``order[i]`` moved to place ``i``."""
     axes = [*order, *(len(dims) + site for site in order)]

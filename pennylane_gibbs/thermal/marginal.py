@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from .linalg import reorder, svd
+from .linalg import left_singular, reorder
 
 
 class Marginal:
@@ -43,7 +43,7 @@ class Marginal:
             if values[0] > 1e-14:
                 return Marginal(sites, dims, spectral_root(np.sqrt(values), vectors))
         # Squaring would lose half the digits of the small singular values.
-        vectors, values, _ = svd(np.linalg.qr(factor.T, mode="r").T)
+        vectors, values = left_singular(factor)
         return Marginal(sites, dims, spectral_root(values, vectors))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.system import System
 from .dense import exponent_matrix
-from .linalg import reorder, svd, with_identity
+from .linalg import left_singular, reorder, svd, with_identity
 from .marginal import Marginal
 
 MAX_BOND = 64
@@ -120,8 +120,7 @@ class ThermalMPO:
             squares, basis = np.linalg.eigh(matrix @ matrix.conj().T)
             values, basis = np.sqrt(squares[::-1].clip(0)), basis[:, ::-1]
         else:
-            wide = matrix.shape[1] > 2 * len(matrix)
-            basis, values, _ = svd(np.linalg.qr(matrix.T, mode="r").T if wide else matrix)
+            basis, values = left_singular(matrix)
         basis = basis[:, : self._rank(values, cutoff, 3 * MAX_BOND // 2)]
         rest = basis.conj().T @ matrix
         norm = float(np.linalg.norm(rest))

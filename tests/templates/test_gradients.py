@@ -112,7 +112,7 @@ def test_jit_says_what_works():
         jax.jit(circuit("default.qubit", "backprop"))(point)
     with pytest.warns(UserWarning, match="exact matrix"):
         jax.jit(circuit("default.qubit", "backprop", radius=1))(point)
-    with pytest.raises(ValueError, match='diff_method="backprop" on default.qubit'):
+    with pytest.raises(ValueError, match=r'diff_method="backprop" on default\.qubit'):
         jax.jit(jax.grad(circuit("lightning.qubit", "adjoint", method="exact", radius=1)))(point)
 
 
@@ -150,7 +150,7 @@ def test_specific_heat_of_a_long_chain():
 def test_a_zero_field_in_a_long_chain_moves_distant_sites():
     @qml.qnode(qml.device("gibbs.lightcone"))
     def magnetisations(field):
-        purify(ising(chain(30), field=0).operation() - field * qml.Z(20), 1.0, 30, method="exact")
+        purify(ising(chain(30), field=0).operation() - qml.Z(20) * field, 1.0, 30, method="exact")
         return [qml.expval(qml.Z(site)) for site in (8, 20, 25)]
 
     found = qml.jacobian(lambda x: qml.math.stack(magnetisations(x)))(qml.numpy.array(0.0))
