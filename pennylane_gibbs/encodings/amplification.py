@@ -51,6 +51,17 @@ def amplified(base: Encoding, alpha: float, tolerance: float, floor: float = 0.0
     return amplified(amplified(base, middle, tolerance / 2, floor), alpha, tolerance / 2, floor)
 
 
+def tightened(base: Encoding, floor: float, ratio: float, tolerance: float) -> Encoding:
+    """A near-isometry, amplified until α is ``ratio`` times its norm.
+
+    α is left larger if the singular values are spread out, since the polynomial must turn
+    around between their top and α, which takes room in proportion to their spread.
+    """
+    high = base.norm + base.error
+    room = (high - floor) * 0.6 * np.log1p((high - floor) / tolerance)
+    return amplified(base, max(ratio * high, high + room), tolerance, floor)
+
+
 def _least_degree(x: float, gain: float) -> float:
     """Bernstein's bound on the degree of a polynomial below 1 that follows gain·x at x."""
     return gain * ((1 - x**2) / (1 - (gain * x) ** 2)) ** 0.5

@@ -45,11 +45,10 @@ class BellPairs(Encoding):
 
 
 class Contraction(NamedTuple):
-    """An encoding of W, a lower bound on its singular values, and its a."""
+    """An encoding of W, and a lower bound on its singular values."""
 
     encoding: Encoding
     floor: float
-    normalization: float
 
 
 def contraction(
@@ -58,9 +57,7 @@ def contraction(
     """W for the given a. ``spectrum`` is that of W†W before dividing by a."""
     scaled = LinearCombination((normalization**-0.5, Product(evolution, pairs)))
     floor = math.sqrt(max(spectrum.low, 0) / normalization)
-    return Contraction(
-        scaled.declared(norm=math.sqrt(spectrum.high / normalization)), floor, normalization
-    )
+    return Contraction(scaled.declared(norm=math.sqrt(spectrum.high / normalization)), floor)
 
 
 def estimate_normalization(

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .amplification import amplified
+from .amplification import tightened
 from .circuit import Part, conjugated
 from .contraction import Contraction
 from .encoding import Call, Encoding, Layout
@@ -99,5 +99,5 @@ def _cuts(maps: Sequence[Contraction], limit: float) -> list[int]:
 def _amplified_run(run: Sequence[Contraction], count: int, tolerance: float) -> Encoding:
     """One of ``count`` runs, with its share of the product's α and of the Gram operator's error."""
     product = Product(*(w.encoding for w in run))
-    alpha = (product.norm + product.error) * _PRODUCT_ALPHA ** (1 / count)
-    return amplified(product, alpha, tolerance / 2.05 / count, math.prod(w.floor for w in run))
+    floor = math.prod(w.floor for w in run)
+    return tightened(product, floor, _PRODUCT_ALPHA ** (1 / count), tolerance / 2.05 / count)

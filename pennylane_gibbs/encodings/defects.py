@@ -26,17 +26,23 @@ class Spectrum(NamedTuple):
         return max(self.high / scale - 1, 1 - self.low / scale)
 
 
+def suits_dense_algebra(*exponents: Paulis) -> bool:
+    """Whether a product of the e^(±L/2) is small, and loses under 1e-9 to rounding."""
+    sites = {site for exponent in exponents for site in exponent.support}
+    return len(sites) <= DENSE_SITES and sum(exponent.norm for exponent in exponents) <= 32
+
+
 def contraction_spectrum(
     before: Paulis, after: Paulis, traced: Sequence[int], accuracy: float
 ) -> Spectrum:
     """The spectrum of E_traced(E†E), with E = e^(−before/2) e^(after/2) (``cr:eq:compression-W``).
 
-    Past :data:`DENSE_SITES` it comes from a Pauli series, and the interval is widened by the
-    estimated error of that series, which is about ``accuracy``.
+    Where dense algebra does not suit, it comes from a Pauli series, and the interval is widened by
+    the estimated error of that series, which is about ``accuracy``.
     """
     rest = sorted({*before.support, *after.support} - {*traced})
     inner = [site for site in before.support if site in traced]
-    if len(rest) + len(inner) <= DENSE_SITES:
+    if suits_dense_algebra(before, after):
         left = exponential(before.matrix([*inner, *rest]), -0.5)
         factor = left.reshape(-1, 2 ** len(rest)) @ exponential(after.matrix(rest), 0.5)
         values = np.linalg.svd(factor, compute_uv=False) ** 2 / 2 ** len(inner)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.errors import AccuracyError
 from .contraction import BellPairs, Contraction, contraction, estimate_normalization
-from .defects import DENSE_SITES, contraction_spectrum
+from .defects import Spectrum, contraction_spectrum, suits_dense_algebra
 from .evolution import check_generator, evolution
 from .paulis import Paulis, Terms
 from .product import Product
@@ -61,7 +61,8 @@ class DeletionChain:
 
         share = options.reference_tolerance / len(self.blocks)
         self.references = [hamiltonian[hamiltonian.within(self.sites)]]
-        self._spectra = []
+        self._spectra: list[Spectrum] = []
+        self._accuracy = 0.15 * share
         for j, block in enumerate(self.blocks):
             before = self.references[-1]
             if options.references is None:
@@ -70,7 +71,7 @@ class DeletionChain:
                 after = Paulis.from_terms(options.references[j], size).traceless()
             check_generator((before - after).norm / 2)
             self.references.append(after)
-            self._spectra.append(contraction_spectrum(before, after, block, 0.15 * share))
+            self._spectra.append(self._spectrum(before, after, block))
 
         self.normalizations, self.trials = [spectrum.mean for spectrum in self._spectra], 0
         if options.normalization == "estimated":
@@ -89,6 +90,20 @@ class DeletionChain:
         """A bound on the product of the norms of all the maps W."""
         pairs = zip(self._spectra, self.normalizations, strict=True)
         return math.prod(max(spectrum.high / a, 1.0) for spectrum, a in pairs) ** 0.5
+
+    def _spectrum(self, before: Paulis, after: Paulis, block: list[int]) -> Spectrum:
+        """If the series is too long, a rougher one serves, at the price of a larger bound on X."""
+        while True:
+            try:
+                return contraction_spectrum(before, after, block, self._accuracy)
+            except AccuracyError as error:
+                self._accuracy *= 8
+                if self._accuracy * len(self.blocks) > 0.6:
+                    raise AccuracyError(
+                        "The references cannot be shown to give ‖X‖ < 1: the commutator series "
+                        "for one deletion does not converge in practice. Lower beta, use a "
+                        'smaller patch, or use method="fitted".'
+                    ) from error
 
     def _estimate(self, accuracy: float) -> None:
         rng = np.random.default_rng(self.options.seed)
@@ -109,7 +124,7 @@ class DeletionChain:
         scales = self.normalizations[:j]
         if not j:
             return 0.0
-        if len(self.sites) <= DENSE_SITES:
+        if suits_dense_algebra(self.references[0], self.references[j]):
             traced = [site for block in self.blocks[:j] for site in block]
             spectrum = contraction_spectrum(self.references[0], self.references[j], traced, 0.0)
             norm = spectrum.defect(math.prod(scales))

@@ -74,7 +74,7 @@ class GeneratorSeries:
         """The coefficients of the powers of u, pruned to ``tolerance``; and the error."""
         keep, dropped = largest(np.abs(self._series), tolerance - self.error)
         # Later calls prune harder, and can start from what is left.
-        words = keep.any(axis=0)
+        words = np.flatnonzero(keep.any(axis=0))
         self.words, self._series = self.words[words], (self._series * keep)[:, words]
         self.error += dropped
         rows = self._to_powers @ self._series

@@ -52,17 +52,25 @@ def rotation(name: str, target: int, angle: Callable[[], float], control: int | 
     return Rotations(name, present(control), target, lambda: np.array([*off, angle()]))
 
 
-def toggle(ones: Sequence[int], zeros: Sequence[int], target: int, scratch: int) -> Part:
+def toggle(
+    ones: Sequence[int], zeros: Sequence[int], target: int, scratch: int, during: Part | None = None
+) -> Part:
     """Flip ``target`` where all of ``ones`` are 1 and all of ``zeros`` are 0.
+
+    If ``during`` is given, it is applied and the flip is undone. It must not touch the controls.
 
     n controls take 2n − 3 Toffoli gates and one scratch wire: once a pair of controls is known
     to be 1, its wires hold the products of later pairs (Khattar and Gidney's conditionally
     clean ancillas).
     """
+
+    def flip(*wires: int) -> Part:
+        gate = Gate(("PauliX", "CNOT", "Toffoli")[len(wires)], (*wires, target))
+        return gate if during is None else conjugated(gate, during)
+
     controls = [*ones, *zeros]
     if len(controls) < 3:
-        name = ("PauliX", "CNOT", "Toffoli")[len(controls)]
-        return conjugated(flips(zeros), Gate(name, (*controls, target)))
+        return conjugated(flips(zeros), flip(*controls))
 
     def store(left: int, right: int, known_one: int) -> Series:
         return Series(Gate("PauliX", (known_one,)), Gate("Toffoli", (left, right, known_one)))
@@ -75,7 +83,7 @@ def toggle(ones: Sequence[int], zeros: Sequence[int], target: int, scratch: int)
     for i in range(last, 0, -1):
         ladder.append(store(running, controls[2 * i - 1], controls[2 * i - 2]))
         running = controls[2 * i - 2]
-    return conjugated(Series(*ladder), Gate("Toffoli", (scratch, running, target)))
+    return conjugated(Series(*ladder), flip(scratch, running))
 
 
 def negate_zero(zeros: Sequence[int], control: int | None, scratch: int) -> Part:

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from ..model.errors import AccuracyError
-from .amplification import amplified
+from .amplification import amplified, tightened
 from .compiled import Compiled, cheapest
 from .correction import corrections
-from .correction_factor import correction_factor
-from .defects import exponential
+from .correction_factor import NeumannIntegral, correction_factor
+from .defects import exponential, suits_dense_algebra
 from .deletion_chain import DeletionChain
 from .encoding import Encoding
 from .exact_amplification import ERROR_GAIN, ExactAmplification
@@ -32,7 +32,8 @@ _CORRECTION_ALPHAS = (1.0, 0.345, 0.21, 0.118, 0.072, 0.04)
 def compile_step(chain: DeletionChain, epsilon: float) -> Compiled:
     """The step within ``epsilon``, leakage included."""
     _check_epsilon(epsilon)
-    if len(chain.sites) > MEASURED_SITES or epsilon < MEASURED_EPSILON:
+    small = len(chain.sites) <= MEASURED_SITES and epsilon >= MEASURED_EPSILON
+    if not small or not suits_dense_algebra(chain.references[0], chain.references[-1]):
         return cheapest(partial(petz_step, chain), epsilon, "estimate")
     exact = _exact_isometry(chain)
     return cheapest(partial(petz_step, chain), epsilon, lambda step: step.distance(exact))
@@ -85,9 +86,9 @@ def petz_step(chain: DeletionChain, tolerance: float) -> ExactAmplification:
     encoded = corrections(used, {j: norms[j] for j in needed}, slack) if needed else {}
 
     # The corrections are nearly all of the cost, so a small α for W is well worth its own.
-    middle, floor, _ = maps[m - 1]
+    middle, floor = maps[m - 1]
     if needed:
-        middle = amplified(middle, 1.02 * (middle.norm + middle.error), 0.04 * unspent, floor)
+        middle = tightened(middle, floor, 1.02, 0.04 * unspent)
 
     def factor(j: int, alpha: float) -> Encoding:
         if j not in encoded:
@@ -107,6 +108,16 @@ def petz_step(chain: DeletionChain, tolerance: float) -> ExactAmplification:
             break
     assert best is not None
     return best
+
+
+def neumann_orders(step: Encoding) -> tuple[int, int]:
+    """The calls to X in T_Y and in T_Yz⁻¹ of a finished step; 0 for a factor that is left out."""
+    assert isinstance(step, ExactAmplification) and isinstance(step.base, Product)
+    outer, _, inner, _ = (
+        factor.rule.order if isinstance(factor, NeumannIntegral) else 0
+        for factor in step.base.factors
+    )
+    return inner, outer
 
 
 def _check_epsilon(epsilon: float) -> None:

@@ -45,15 +45,12 @@ class Polynomial(Encoding):
         sign = layout.ancillas[-1]
         forward = Call(self.base, layout._replace(control=None))
         calls = (forward, Inverse(forward))
-        marks = [
-            toggle((), zeros(layout), sign, layout.scratch)
-            for zeros in (self.base.input_zeros, self.base.output_zeros)
-        ]
+        zeros = (self.base.input_zeros(layout), self.base.output_zeros(layout))
         parts = [rotation("RZ", sign, partial(self._angle, 0), layout.control)]
         for k in range(self.degree):
             if k:
                 turn = rotation("RZ", sign, partial(self._angle, k), layout.control)
-                parts += [marks[k % 2], turn, marks[k % 2]]
+                parts.append(toggle((), zeros[k % 2], sign, layout.scratch, during=turn))
             # With the phases off the calls cancel in pairs, so only an odd one out is controlled.
             parts.append(Call(self.base, layout) if k == 0 and self.degree % 2 else calls[k % 2])
         return conjugated(Gate("Hadamard", (sign,)), Series(*parts))

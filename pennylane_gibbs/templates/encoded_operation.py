@@ -75,12 +75,11 @@ class EncodedOperation(Operation):
     def _from_capture(cls, *wires: Any, recipe: Recipe) -> Self:
         return cls._placed(recipe, [w if qml.math.is_abstract(w) else int(w) for w in wires])
 
-    def _place(
-        self, recipe: Recipe, system: Wires, work_wires: WiresLike | None, tag: str = ""
-    ) -> None:
+    def _place(self, recipe: Recipe, system: Wires, work_wires: WiresLike | None) -> None:
         count = recipe.compiled.encoding.work_wires
         if work_wires is None:
-            labels = (f"work{i}{tag}" for i in range(count + len(system)))
+            suffix = self._suffix(recipe, system)
+            labels = (f"work{i}{suffix}" for i in range(count + len(system)))
             work = Wires([label for label in labels if label not in system])
         else:
             work = wire_list(work_wires, "work_wires", allow_empty=True)
@@ -93,6 +92,11 @@ class EncodedOperation(Operation):
             )
         self._hyperparameters = {"recipe": recipe}
         Operation.__init__(self, wires=system + work[:count])
+
+    @staticmethod
+    def _suffix(recipe: Recipe, system: Wires) -> str:
+        """What fresh labels end in. Wires that return to zero can be shared, and need nothing."""
+        return ""
 
     @classmethod
     def _placed(cls, recipe: Recipe, wires: Sequence[Hashable]) -> Self:
@@ -196,15 +200,11 @@ register_estimator(EncodedOperation)
 class BlockEncoding(EncodedOperation):
     """An operation whose block on zeroed work wires is a square operator over :attr:`alpha`."""
 
-    def _place(
-        self, recipe: Recipe, system: Wires, work_wires: WiresLike | None, tag: str = ""
-    ) -> None:
+    @staticmethod
+    def _suffix(recipe: Recipe, system: Wires) -> str:
         # Different encodings must not share fresh wires, or their product would not be a block
         # of their circuit. Equal ones must, so that a device can be made from `op.wires`.
-        tag = (
-            "" if work_wires is not None else f"_{zlib.crc32(repr((recipe, system)).encode()):08x}"
-        )
-        super()._place(recipe, system, work_wires, tag)
+        return f"_{zlib.crc32(repr((recipe, system)).encode()):08x}"
 
     @property
     def alpha(self) -> float:

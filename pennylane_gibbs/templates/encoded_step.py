@@ -16,7 +16,7 @@ from ..encodings.compiled import Compiled
 from ..encodings.deletion_chain import DeletionChain, StepOptions
 from ..encodings.imaginary_time import METHODS
 from ..encodings.paulis import Terms
-from ..encodings.petz_step import compile_correction, compile_step
+from ..encodings.petz_step import compile_correction, compile_step, neumann_orders
 from ..model import checks
 from .encoded_operation import (
     BlockEncoding,
@@ -123,6 +123,11 @@ class EncodedStep(EncodedOperation):
         """‖X_Y‖ and ‖X_Yz‖: exact on a patch of up to eight sites, and upper estimates past it."""
         chain = self._chain
         return chain.correction_norms[len(chain.blocks)], chain.correction_norms[len(chain.traced)]
+
+    @property
+    def neumann_orders(self) -> tuple[int, int]:
+        """The calls to X in T_Y and in T_Yz⁻¹; 0 where X is too small to matter."""
+        return neumann_orders(self._recipe.compiled.encoding)
 
     def corrections(self, epsilon: float) -> tuple[EncodedCorrection, EncodedCorrection]:
         """Block encodings of X_Y and X_Yz within ``epsilon``, for ``CorrectionFactor``."""

@@ -6,19 +6,15 @@ import numpy as np
 import pennylane as qml
 
 
-def operations(gates):
-    return [
-        qml.adjoint(qml.S(gate.wires))
-        if gate.name == "Adjoint(S)"
-        else getattr(qml, gate.name)(
-            *([] if gate.angle is None else [gate.angle]), wires=gate.wires
-        )
-        for gate in gates
-    ]
+def operation(gate):
+    if gate.name == "Adjoint(S)":
+        return qml.adjoint(qml.S(gate.wires))
+    angles = [] if gate.angle is None else [gate.angle]
+    return getattr(qml, gate.name)(*angles, wires=gate.wires)
 
 
 def run(ops, wires, inputs, state, device="lightning.qubit"):
-    """The final state on ``wires``, as a tensor, from ``state`` on ``inputs`` and zero elsewhere."""
+    """The final state as a tensor, from ``state`` on ``inputs`` and zero elsewhere."""
     start = [qml.StatePrep(state, wires=inputs)] if len(inputs) else []
     tape = qml.tape.QuantumScript([*start, *ops], [qml.state()])
     (final,) = qml.execute([tape], qml.device(device, wires=wires), diff_method=None)
@@ -58,7 +54,7 @@ def assert_realises_block(encoding, controlled=False):
     inputs = registers + [layout.sites[site] for site in encoding.inputs]
     outputs = registers + [layout.sites[site] for site in encoding.outputs]
     state = random_state(len(inputs))
-    final = run(operations(gates), wires, inputs, state)
+    final = run(map(operation, gates), wires, inputs, state)
     assert abs(np.linalg.norm(project(final, wires, range(layout.scratch))) - 1) < 1e-10
 
     cells = 2**encoding.clock_bits

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from scipy.linalg import logm
 
 from pennylane_gibbs import AccuracyError, GibbsPurification, PetzRecovery
-from pennylane_gibbs.encodings import deletion_chain, petz_step, phases
+from pennylane_gibbs.encodings import petz_step, phases
 from pennylane_gibbs.encodings.contraction import estimate_normalization
-from pennylane_gibbs.encodings.correction_factor import NeumannIntegral
 from pennylane_gibbs.encodings.defects import contraction_spectrum
 from pennylane_gibbs.templates.encoded_step import encoded_step
 from tests.encodings import dense
@@ -35,11 +34,6 @@ def true_error(op, terms, retained, new):
     return np.sqrt(max(squares.max(), 0))
 
 
-def correction_orders(op):
-    factors = op.hyperparameters["recipe"].compiled.encoding.base.factors
-    return [factor.rule.order for factor in factors if isinstance(factor, NeumannIntegral)]
-
-
 @pytest.mark.parametrize(
     ("options", "corrected"),
     [
@@ -55,14 +49,14 @@ def test_four_site_ising_patch(options, corrected):
     assert true_error(op, ISING, [1], [2]) == pytest.approx(op.error, abs=2e-8)
     assert op.error <= options.get("epsilon", 1e-3)
     assert op.error_kind == "measured"
-    assert len(correction_orders(op)) == 2 * corrected
+    assert all(op.neumann_orders) == any(op.neumann_orders) == corrected
 
 
 def test_the_corrections_repair_poor_references():
     zero = 0 * qml.I(1)
     op = step(ISING, [1], [2], references=[zero] * 3, deletion_order=[3, 0])
     assert min(op.correction_norms) > 0.2
-    assert min(correction_orders(op)) > 3
+    assert min(op.neumann_orders) > 3
     assert true_error(op, ISING, [1], [2]) <= 1e-3
 
 
@@ -74,7 +68,7 @@ def test_exact_references_need_no_corrections():
     references = [exact([1, 2, 3]), exact([1, 2]), exact([1])]
     op = step(ISING, [1], [2], 1e-5, references=references, deletion_order=[0, 3])
     assert max(op.correction_norms) < 1e-12
-    assert not correction_orders(op)
+    assert op.neumann_orders == (0, 0)
     assert true_error(op, ISING, [1], [2]) <= 1e-5
 
 
@@ -112,12 +106,19 @@ def test_random_patches(seed, epsilon, retained, new):
 )
 def test_the_estimate_used_on_large_patches_covers_the_error(terms, epsilon, monkeypatch):
     monkeypatch.setattr(petz_step, "MEASURED_SITES", 0)
-    monkeypatch.setattr(deletion_chain, "DENSE_SITES", 0)
     monkeypatch.setattr("pennylane_gibbs.encodings.defects.DENSE_SITES", 0)
     op = step(terms, [1, 2], [3], epsilon, reference_window=3)
     assert op.error_kind == "estimate"
-    assert len(correction_orders(op)) == 2
+    assert all(op.neumann_orders)
     assert true_error(op, terms, [1, 2], [3]) <= op.error <= epsilon
+
+
+def test_a_patch_past_dense_algebra():
+    terms = dense.ising(9, 0.25) | {dense.placed("XY", 3, 9): 0.05}
+    op = step(terms, [3, 4], [5])
+    assert op.error_kind == "estimate"
+    assert all(op.neumann_orders)
+    assert true_error(op, terms, [3, 4], [5]) <= op.error <= 1e-3
 
 
 def test_the_pauli_series_brackets_the_dense_spectrum(monkeypatch):
@@ -190,7 +191,7 @@ def test_forty_sites_are_counted_without_expanding_anything(monkeypatch):
 
 def test_fine_references_leave_only_the_last_map():
     op = step(dense.ising(30, 0.25), [14], [15], reference_tolerance=1e-4)
-    assert not correction_orders(op)
+    assert op.neumann_orders == (0, 0)
     assert sum(op.gate_counts().values()) < 10_000
     # At this temperature, sites more than three away change the isometry by less than 1e-6.
     assert true_error(op, dense.ising(8, 0.25), [3], [4]) <= op.error <= 1e-3
@@ -201,7 +202,7 @@ def test_through_petz_recovery():
     op = PetzRecovery(sentence(dense.ising(4, 1.0)), 0.25, [1], [2], ["p"], **options)
     assert true_error(op, ISING, [1], [2]) <= 1e-3
     (inner,) = op.decomposition()
-    assert len(correction_orders(inner)) == 2
+    assert all(inner.neumann_orders)
     assert inner.references[1].wires.toset() == {1, 2}
     assert op.gate_counts() == inner.gate_counts()
     assert qre.estimate(op).gate_counts["Toffoli"] == op.gate_counts()["Toffoli"]
