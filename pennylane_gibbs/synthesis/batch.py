@@ -14,7 +14,7 @@ from ..model.errors import AccuracyError
 from .circuit import Circuit
 from .neighbours import Task, arrange
 from .ordering import relabelled, standard_form
-from .step import Solution, compile_step
+from .step import Solution, compile_step, scout_step
 from .tangents import follows
 from .target import Fit, Target, pareto_front
 from .workers import check_executor, one_blas_thread, run_calls
@@ -62,12 +62,17 @@ def clear_cache() -> None:
 
 
 def compile_targets(
-    targets: Sequence[Target], *, seed: int = 0, executor: Any = None, progress: bool | None = None
+    targets: Sequence[Target],
+    *,
+    seed: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+    effort: float = 1.0,
 ) -> list[list[Fit]]:
     """For each target its fits, by rising CNOT count and falling error.
 
     At least the last fit of each meets its tolerance, and all follow its tangents. The result
-    depends only on ``targets`` and ``seed``.
+    depends only on ``targets``, ``seed`` and ``effort``.
 
     Args:
         targets: the steps.
@@ -75,18 +80,21 @@ def compile_targets(
         executor: a ``concurrent.futures`` or ``qml.concurrency`` executor, or a Dask client.
             ``None`` uses a thread for each core.
         progress: whether to show a bar on stderr. ``None`` shows one after a few seconds.
+        effort: scales the time spent on shortening circuits; 0 keeps the first ones found.
 
     Raises:
         RuntimeError: a worker failed. The steps that finished stay in the cache.
     """
     check_executor(executor)
+    if not 0 <= effort < np.inf:
+        raise ValueError(f"effort must be finite and not negative, got {effort}")
     digests = [_digest(target) for target in targets]
     uses, distinct = Counter(digests), dict(zip(digests, targets, strict=True))
     delay = _PROGRESS_DELAY if progress is None else 0
     style = {"desc": "Compiling", "unit": "step", "delay": delay, "disable": progress is False}
     with one_blas_thread(), tqdm(total=len(distinct), **style) as bar:
         forms = [standard_form(target) for target in distinct.values()]
-        batch = _Batch([form for form, _ in forms], seed, executor, bar)
+        batch = _Batch([form for form, _ in forms], effort, seed, executor, bar)
         waves, borrowed = arrange(batch.targets, list(uses.values()))
         for wave in waves:
             batch.solve(wave)
@@ -94,7 +102,7 @@ def compile_targets(
 
     relabel = cache(relabelled)
     fronts = {
-        digest: [Fit(relabel(fit.circuit, order), fit.error) for fit in batch.solutions[i].front]
+        digest: [Fit(relabel(fit.circuit, order), fit.error) for fit in batch.fronts[i]]
         for i, (digest, (_, order)) in enumerate(zip(distinct, forms, strict=True))
     }
     return [list(fronts[digest]) for digest in digests]
@@ -107,64 +115,70 @@ class _Batch:
     the cache is exactly what compiling again would give.
     """
 
-    def __init__(self, targets: list[Target], seed: int, executor: Any, bar: tqdm) -> None:
-        self.targets, self.seed, self.executor, self.bar = targets, int(seed), executor, bar
-        self.solutions: dict[int, Solution] = {}
-        self.keys: dict[int, bytes] = {}
+    def __init__(
+        self, targets: list[Target], effort: float, seed: int, executor: Any, bar: tqdm
+    ) -> None:
+        self.targets, self.effort, self.seed = targets, float(effort), int(seed)
+        self.executor, self.bar = executor, bar
+        self.fronts: dict[int, list[Fit]] = {}
+        self._solutions: dict[Task, Solution] = {}
+        self._keys: dict[Task, bytes] = {}
 
     def solve(self, tasks: list[Task]) -> None:
+        """Run one wave, which is all scouts or none."""
         pending, calls = [], []
         for task in tasks:
             target = self.targets[task.index]
-            parents = [self.keys[parent] for parent in task.parents]
-            key = self.keys[task.index] = _digest(target, self.seed, task.effort, parents)
-            if (solution := _cache.get(key)) is not None:
-                self._finish(task.index, solution)
-                continue
-            starts = [net for parent in task.parents for net in self.solutions[parent].networks]
-            pending.append(task.index)
-            # The seed does not depend on the target's last bits, which vary between machines.
-            calls.append((target, starts, task.effort, self.seed))
+            settings = task.effort * self.effort, self.seed * 16 + task.scout
+            self._keys[task] = _digest(target, settings, [self._keys[p] for p in task.parents])
+            if (solution := _cache.get(self._keys[task])) is not None:
+                self._finish(task, solution)
+            else:
+                pending.append(task)
+                calls.append(
+                    (target, [self._solutions[p].networks for p in task.parents], *settings)
+                )
         failures = []
-        results = run_calls(compile_step, calls, self.executor) if calls else ()
-        for index, result in zip(pending, results, strict=True):
+        function = scout_step if any(task.scout for task in tasks) else compile_step
+        results = run_calls(function, calls, self.executor) if calls else ()
+        for task, result in zip(pending, results, strict=True):
             if isinstance(result, Exception):
                 failures.append(result)
             else:
-                _cache.put(self.keys[index], result)
-                self._finish(index, result)
+                _cache.put(self._keys[task], result)
+                self._finish(task, result)
         if failures and isinstance(failures[0], AccuracyError):
             raise failures[0]
         if failures:
             raise RuntimeError(
-                f"A worker failed while compiling a step: {failures[0]!r}. The "
-                f"{len(self.solutions)} of {len(self.targets)} distinct steps that finished are "
-                "cached, so calling again goes on from there."
+                f"A worker failed while compiling a step: {failures[0]!r}. The {len(self.fronts)} "
+                f"of {len(self.targets)} distinct steps that finished are cached, so calling again "
+                "goes on from there."
             ) from failures[0]
 
-    def borrow(self, leaders: dict[int, int]) -> list[Task]:
+    def borrow(self, leaders: dict[int, Task]) -> list[Task]:
         """Give each target its leader's circuits, and return tasks for those that they fail."""
         isometry = cache(Circuit.isometry)
         tasks = []
         for index, leader in leaders.items():
             target = self.targets[index]
+            circuits = (fit.circuit for fit in self.fronts[leader.index])
             front = pareto_front(
-                Fit(
-                    fit.circuit,
-                    target.norm(isometry(fit.circuit, target.num_inputs) - target.isometry),
-                )
-                for fit in self.solutions[leader].front
-                if follows(fit.circuit, target)
+                Fit(circuit, target.norm(isometry(circuit, target.num_inputs) - target.isometry))
+                for circuit in circuits
+                if follows(circuit, target)
             )
             if front and front[-1].error <= target.tolerance:
-                self._finish(index, Solution(front, []))
+                self._finish(Task(index, 0.0), Solution(front, []))
             else:
-                tasks.append(Task(index, (leader,), 0.0))
+                tasks.append(Task(index, 0.0, (leader,)))
         return tasks
 
-    def _finish(self, index: int, solution: Solution) -> None:
-        self.solutions[index] = solution
-        self.bar.update()
+    def _finish(self, task: Task, solution: Solution) -> None:
+        self._solutions[task] = solution
+        if not task.scout:
+            self.fronts[task.index] = solution.front
+        self.bar.update(0 if task.scout else 1)
 
 
 def _digest(target: Target, *context: object) -> bytes:

@@ -134,7 +134,7 @@ def _real_gates(matrix: np.ndarray) -> list[tuple[str, float]]:
 
 
 def _euler_gates(matrix: np.ndarray) -> list[tuple[str, float]]:
-    """A unitary as three rotations about different axes, which are independent near the identity."""
+    """A unitary as rotations about X, Y and Z, which are independent near the identity."""
     # RZ(c) RY(b) RX(a) RY(pi/2) = RZ(c) RY(b + pi/2) RZ(a).
     a, b, c, _ = euler_angles(matrix @ one_qubit_matrix("RY", math.pi / 2))
     turns = ("RX", a), ("RY", b - math.pi / 2), ("RZ", c)

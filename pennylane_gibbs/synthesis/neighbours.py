@@ -1,8 +1,10 @@
 """Which targets are searched, in what order, and from whose circuits."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -13,25 +15,32 @@ from .target import Target
 _NEAR = 0.15
 _TOLERANCE_RATIO = 1.5
 _PARENTS = 3
+_SCOUTS = 2
+_LEAST_EFFORT = 0.01
 _FEATURES = 24
 
 
 @dataclass(frozen=True)
 class Task:
-    """Search for target ``index``, starting from the solutions of the targets ``parents``."""
+    """A search for target ``index`` that starts from the results of the tasks ``parents``.
+
+    A ``scout`` is numbered from 1, and its result is only a start for others.
+    """
 
     index: int
-    parents: tuple[int, ...]
     effort: float
+    parents: tuple[Task, ...] = field(default=(), compare=False, repr=False)
+    scout: int = 0
 
 
 def arrange(
     targets: Sequence[Target], uses: Sequence[int]
-) -> tuple[list[list[Task]], dict[int, int]]:
-    """Waves of tasks that need only earlier waves, and for every other target a near-equal one.
+) -> tuple[list[list[Task]], dict[int, Task]]:
+    """Waves of tasks that need only earlier waves, and for other targets a near-equal one's task.
 
-    ``uses`` says how many steps each target stands for. Waves double in size, and effort falls as
-    they do: later targets have more solved neighbours to choose from.
+    ``uses`` says how many steps each target stands for. For each shape of target, scouts first
+    search the most typical one from nothing. Then waves double in size, and effort falls as they
+    do: later targets have more solved neighbours to choose from.
     """
     groups = defaultdict(list)
     for index, target in enumerate(targets):
@@ -51,19 +60,20 @@ def arrange(
         centre = counts @ points / counts.sum()
         ranked = np.lexsort((np.linalg.norm(points - centre, axis=1), -counts))
         ranked = ranked[: np.count_nonzero(counts)]
+        scouts = tuple(Task(members[ranked[0]], 1.0, scout=i + 1) for i in range(_SCOUTS))
+        waves[0] += scouts
+        tasks: list[Task] = []
         for rank, member in enumerate(ranked.tolist()):
-            wave = (rank + 1).bit_length() - 1
-            solved = ranked[: 2**wave - 1]
+            wave = (rank + 2).bit_length() - 1
+            solved = ranked[: 2**wave - 2]
             distances = np.linalg.norm(points[solved] - points[member], axis=1)
             distances += np.abs(tolerances[solved] - tolerances[member])
-            nearest = solved[np.argsort(distances, kind="stable")[:_PARENTS]]
-            effort = _effort(rank, counts[member], counts.sum())
-            waves[wave].append(Task(members[member], tuple(members[i] for i in nearest), effort))
-    return [waves[wave] for wave in sorted(waves)], borrowed
-
-
-def _effort(rank: int, uses: float, total: float) -> float:
-    return 1.0 if rank == 0 else max(1 / (3 + rank), float(uses / total))
+            parents = tuple(tasks[i] for i in np.argsort(distances, kind="stable")[:_PARENTS])
+            effort = max(1 / (3 + rank), float(counts[member] / counts.sum()) / 2, _LEAST_EFFORT)
+            tasks.append(Task(members[member], effort, parents or scouts))
+            waves[wave].append(tasks[-1])
+    final = {task.index: task for wave in waves.values() for task in wave if not task.scout}
+    return [waves[wave] for wave in sorted(waves)], {i: final[j] for i, j in borrowed.items()}
 
 
 def _cluster(points: np.ndarray, tolerances: np.ndarray) -> np.ndarray:

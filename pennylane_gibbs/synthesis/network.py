@@ -42,10 +42,6 @@ class Network:
         """A network that can be refitted without changing this one."""
         return Network(self.pairs.copy(), self.axes.copy(), self.frames.copy(), self.error)
 
-    def take(self, order: list[int]) -> Network:
-        """A copy with only these gates, in this order."""
-        return Network(self.pairs.take(order, 0), self.axes.take(order, 0), self.frames.copy())
-
     def insert(self, cut: int, pairs: ArrayLike, axes: ArrayLike) -> Network:
         """A copy with more gates just before gate ``cut``."""
         return Network(
@@ -54,23 +50,10 @@ class Network:
             self.frames.copy(),
         )
 
-    def absorb(self, cut: int, qubit: int, matrix: np.ndarray) -> None:
-        """Put a one-qubit unitary just before gate ``cut``, in place."""
-        axes, earlier = self.axes[:cut], self.pairs[:cut] == qubit
-        axes[earlier] = axes[earlier] @ matrix.T
-        self.frames[qubit] = matrix @ self.frames[qubit]
-
     def widen(self) -> Network:
         """A copy with an idle qubit in front."""
         frames = np.concatenate([np.eye(2)[None], self.frames])
         return Network(self.pairs + 1, self.axes.copy(), frames)
-
-    def depth(self) -> int:
-        """The number of layers of gates."""
-        levels = [0] * len(self.frames)
-        for a, b in self.pairs.tolist():
-            levels[a] = levels[b] = max(levels[a], levels[b]) + 1
-        return max(levels)
 
 
 def reflection(axis: np.ndarray) -> np.ndarray:

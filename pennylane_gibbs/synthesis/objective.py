@@ -5,12 +5,14 @@ import math
 import numpy as np
 import scipy.linalg
 
-from . import kernels
 from .circuit import GENERATORS, embed
-from .lanes import LANES
+from .kernels.lanes import LANES
+from .kernels.solver import Scratch, minimise
+from .kernels.states import PATH, RESIDUAL, Space, rotation_derivatives
 from .network import Network
 from .target import Target
 
+_RIDGE = 0.02
 _X, _Y, _Z = GENERATORS.values()
 _LOCAL = np.array([1j * _Y, 1j * _X, 1j * _Z, 1j * np.eye(2)])
 # The generators of two-qubit rotations, factor by factor: the real ones, and all of them.
@@ -30,11 +32,12 @@ class Objective:
         self.real = not (np.iscomplexobj(target.isometry) or np.iscomplexobj(inputs))
         self.work = 0.0
         self._planes = 1 if self.real else 2
-        strides = self._planes << np.arange(self.num_qubits)[::-1]
-        self._layout = self._planes, strides, _LOCAL
-        ends = embed(inputs, self.num_qubits), target.isometry @ inputs
-        self._pool = np.array([self._pack(states) for states in ends])
-        self._scratch: dict[int, tuple[tuple[np.ndarray, ...], ...]] = {}
+        self._strides = self._planes << np.arange(self.num_qubits)[::-1]
+        goal = target.isometry @ inputs
+        #: The weighted states before and after, each of shape ``(2**n, c)``.
+        self.ends = embed(inputs.astype(goal.dtype), self.num_qubits), goal
+        self._pool = np.array([self._pack(states) for states in self.ends])
+        self._scratch, self._capacity = self._allocate(0), 0
         #: The number of real residuals.
         self.size = self._pool[0].size
 
@@ -48,40 +51,31 @@ class Objective:
         count = self.parameters(gates)
         return 1 + count * (count + 40) * (self.size + count / 2) / 25000
 
-    def fit(
-        self,
-        network: Network,
-        limit: int = 40,
-        bar: float = math.inf,
-        patience: float = 10.0,
-        damping: float = 0.3,
-    ) -> Network:
-        """Refit in place by at most ``limit`` iterations, and set the network's error.
+    def workspace(self, gates: int, slots: int = 0) -> tuple[Space, Scratch]:
+        """The kernels' arrays, with room for so many gates and extra slots."""
+        if gates > self._capacity:
+            self._capacity = gates + gates // 4 + 4
+            self._scratch = self._allocate(self._capacity)
+        slots += PATH + gates + 2 + self.parameters(gates) + LANES
+        if len(self._pool) < slots:
+            ends = self._pool[:2]
+            self._pool = _aligned(slots + slots // 2, *ends.shape[1:])
+            self._pool[:2] = ends
+        return (self._pool, self._planes, self._strides), self._scratch
 
-        The fit is given up when ``patience`` more iterations like the last would not bring the
-        error down to ``bar``.
-        """
-        gates = len(network.pairs)
-        count = self.parameters(gates)
-        if gates not in self._scratch:
-            width = (count // LANES + 1) * LANES
-            self._reserve(kernels.PATH + gates + 2 + width)
-            self._scratch = {g: s for g, s in self._scratch.items() if abs(g - gates) < 8}
-            spare = network.axes.copy(), network.frames.copy()
-            self._scratch[gates] = tuple(_aligned(2, width, width)), spare
-        cost, iterations = kernels.minimise(
-            self._pool, *self._layout, *self._scratch[gates],
-            network.pairs, network.axes, network.frames,
-            count, limit, bar * bar, patience, damping,
-        )  # fmt: skip
-        self.work += 30 + iterations * self.iteration_work(gates)
-        network.error = math.sqrt(cost)
+    def fit(self, network: Network, limit: int = 40, floor: float = 1e-14) -> Network:
+        """Refit in place by at most ``limit`` iterations, and set the network's error."""
+        arrays = network.pairs, network.axes, network.frames
+        network.error, used = minimise(
+            *self.workspace(len(network)), *arrays, limit, floor, math.inf
+        )
+        self.work += 30 + used * self.iteration_work(len(network))
         return network
 
     def residual(self, network: Network) -> np.ndarray:
         """The error on each input, up to a unitary; shape ``(2**n, c)`` padded with zeros."""
         self.fit(network.copy(), limit=0)
-        parts = self._pool[kernels.RESIDUAL].reshape(-1, 2**self.num_qubits, self._planes, LANES)
+        parts = self._pool[RESIDUAL].reshape(-1, 2**self.num_qubits, self._planes, LANES)
         joined = parts[:, :, 0] if self.real else parts[:, :, 0] + 1j * parts[:, :, 1]
         return np.hstack(list(joined))
 
@@ -95,20 +89,18 @@ class Objective:
         """
         products = _REAL_PRODUCTS if self.real else _PRODUCTS
         count, each = self.parameters(len(network)), len(products) // 2
-        first = kernels.PATH + len(network) + 2
+        first = PATH + len(network) + 2
         end = first + count + each * len(sites)
-        self._reserve(end)
-        kernels.insertions(
-            self._pool, *self._layout, products,
-            network.pairs, network.axes, network.frames, sites, first + count,
-        )  # fmt: skip
+        space, _ = self.workspace(len(network), each * len(sites))
+        self.fit(network, limit=-1)
+        rotation_derivatives(space, network.pairs, network.axes, products, sites, first + count)
         self.work += 150 + self.iteration_work(len(network)) * (2 + 1.5 * (end - first) / count)
         slots = self._pool.reshape(len(self._pool), -1)
         jacobian, columns = slots[first : first + count], slots[first + count : end]
-        residual = slots[kernels.RESIDUAL]
+        residual = slots[RESIDUAL]
 
         # The ridge discounts directions that would need angles too large for a linear model.
-        ridge = residual @ residual + 1e-11
+        ridge = _RIDGE * math.sqrt(residual @ residual) + 1e-11
         factor = np.linalg.cholesky(jacobian @ jacobian.T + ridge * np.eye(count))
         basis = scipy.linalg.lapack.dtrtri(factor, lower=True)[0] @ jacobian
         inside = (columns @ basis.T).reshape(len(sites), each, -1)
@@ -147,11 +139,11 @@ class Objective:
         parts = parts.reshape(self._planes, len(states), -1, LANES)
         return parts.transpose(2, 1, 0, 3).reshape(-1, LANES)
 
-    def _reserve(self, slots: int) -> None:
-        if len(self._pool) < slots:
-            ends = self._pool[:2]
-            self._pool = _aligned(slots + slots // 2, *ends.shape[1:])
-            self._pool[:2] = ends
+    def _allocate(self, gates: int) -> Scratch:
+        # An odd number of cache lines to a row keeps columns from sharing cache sets.
+        width = (self.parameters(gates) // LANES + 1 | 1) * LANES
+        spares = (np.zeros((count, 2, 2), complex) for count in (gates, self.num_qubits))
+        return _LOCAL, _aligned(width, width), _aligned(width, width), next(spares), next(spares)
 
 
 def _aligned(*shape: int) -> np.ndarray:

@@ -18,17 +18,17 @@ def standard_form(target: Target) -> tuple[Target, tuple[int, ...]]:
     strengths = [round(np.log(influence(target, qubit) + 1e-9), 2) for qubit in inputs]
     order = sorted(inputs, key=strengths.__getitem__)
 
-    def moved(array: np.ndarray | None) -> np.ndarray | None:
-        if array is None:
-            return None
-        size = 2 ** len(order)
-        index = np.arange(size).reshape((2,) * len(order)).transpose(order).ravel()
+    size = 2 ** len(order)
+    index = np.arange(size).reshape((2,) * len(order)).transpose(order).ravel()
+
+    def moved(array: np.ndarray) -> np.ndarray:
         blocks = array.reshape(-1, size, array.shape[-2] // size, size)[:, index][..., index]
         real = np.abs(blocks.imag).max() < 1e-14
         return (blocks.real if real else blocks).reshape(array.shape)
 
-    arrays = {name: moved(getattr(target, name)) for name in ("isometry", "weight", "tangents")}
-    return replace(target, **arrays), (*order, *range(len(order), target.num_qubits))
+    weight, tangents = (None if a is None else moved(a) for a in (target.weight, target.tangents))
+    standard = replace(target, isometry=moved(target.isometry), weight=weight, tangents=tangents)
+    return standard, (*order, *range(len(order), target.num_qubits))
 
 
 def influence(target: Target, qubit: int) -> float:
@@ -47,3 +47,19 @@ def relabelled(circuit: Circuit, order: tuple[int, ...]) -> Circuit:
         return circuit
     gates = tuple((name, tuple(order[q] for q in qubits)) for name, qubits in circuit.gates)
     return replace(circuit, gates=gates)
+
+
+def without_first_input(target: Target) -> tuple[Target, float]:
+    """The nearest target that ignores qubit 0, and the error made by ignoring it.
+
+    Its tolerance is what is left of the target's, or about that error if nothing is.
+    """
+    half = len(target.inputs) // 2
+    weighted = target.isometry @ target.inputs @ target.inputs.conj().T
+    u, _, vh = np.linalg.svd(np.einsum("aiaj->ij", weighted.reshape(2, -1, 2, half)), False)
+    isometry = u @ vh
+    rows = target.inputs.reshape(2, half, -1).swapaxes(0, 1).reshape(half, -1)
+    vectors, values, _ = np.linalg.svd(rows, full_matrices=False)
+    loss = float(np.linalg.norm((np.kron(np.eye(2), isometry) - target.isometry) @ target.inputs))
+    tolerance = max(0.8 * loss, np.sqrt(max(target.tolerance**2 - loss**2, 0)))
+    return Target(isometry, vectors * values, tolerance), loss

@@ -39,19 +39,25 @@ def cosine_sine(halves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def walsh(values: np.ndarray) -> np.ndarray:
-    """``sum_j (-1)**popcount(j & m) values[j]`` for each ``m``, along the first axis."""
-    result = values
-    for qubit in range(count_qubits(len(values))):
-        low, high = result.reshape(1 << qubit, 2, -1).swapaxes(0, 1)
-        result = np.stack([low + high, low - high], axis=1)
-    return result.reshape(values.shape)
+    """``sum_j (-1)**popcount(j & m) values[..., j, :]`` for each ``m``."""
+    size, columns = values.shape[-2:]
+    low = 1 << count_qubits(size) // 2
+    result = _hadamard(low) @ values.reshape(-1, low, columns)
+    return (_hadamard(size // low) @ result.reshape(-1, size // low, low * columns)).reshape(
+        values.shape
+    )
+
+
+@cache
+def _hadamard(size: int) -> np.ndarray:
+    return scipy.linalg.hadamard(size, float)
 
 
 def open_rotations(
     name: str, angles: np.ndarray, controls: Sequence[int], target: int
 ) -> list[Instruction]:
     """A multiplexed RY or RZ, less the closing CNOT from ``controls[0]``."""
-    coefficients = (walsh(angles) / len(angles)).tolist()
+    coefficients = (walsh(angles[:, None])[:, 0] / len(angles)).tolist()
     gates: list[Instruction] = [(name, (target,), coefficients[0])]
     for step in range(1, len(angles)):
         gates.append(("CNOT", (controls[-(step & -step).bit_length()], target), 0.0))

@@ -1,17 +1,21 @@
 """Compile one target."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..model.errors import AccuracyError
+from .circuit import Circuit
+from .classical import classical_walks, walk_circuit, walk_network
 from .dilation import Dilation
-from .lowering import lower
+from .lowering import drop_rotations, lower
 from .network import Network
 from .tangents import add_tangent_rotations
-from .target import Fit, Target, pareto_front
+from .target import REACH, Fit, Target, pareto_front
 
-#: Fits with errors up to this many tolerances are offered too.
-REACH = 3.0
+# The search seldom improves on a Walsh circuit, so it gets little time, and none on wide steps.
+_CLASSICAL_EFFORT = 0.05
+_WIDEST_CLASSICAL_SEARCH = 4
 
 
 @dataclass(frozen=True)
@@ -22,33 +26,78 @@ class Solution:
     networks: list[Network]
 
 
-def compile_step(target: Target, starts: Sequence[Network], effort: float, seed: int) -> Solution:
-    """Search, or construct where the search gives up. The result depends only on the arguments."""
-    from .search import search  # numba is slow to import, and only the search needs it
+def compile_step(
+    target: Target, starts: Sequence[Sequence[Network]], effort: float, seed: int
+) -> Solution:
+    """Search, or construct where the search gives up. The result depends only on the arguments.
 
+    Each entry of ``starts`` holds the networks of one similar target.
+    """
     goal, fits = target, []
     # A circuit follows tangents only about as well as it fits, so it may have to fit better.
-    for _ in range(3):
-        networks = search(goal, starts, effort, seed)
-        fits += _following([lower(network, goal) for network in networks], target)
-        if not networks or any(fit.error <= target.tolerance for fit in fits):
+    for _ in range(4):
+        walks, networks = _explore(goal, starts, effort, seed)
+        candidates = _candidates(goal, walks, networks)
+        fits += _following(candidates, target)
+        if not candidates or any(fit.error <= target.tolerance for fit in fits):
             break
-        goal, starts, effort = replace(goal, tolerance=goal.tolerance / 4), networks, effort / 2
+        closer = min(goal.tolerance, *(fit.error for fit in candidates)) / 5
+        goal, starts = replace(goal, tolerance=max(closer, 1e-11)), [networks]
+        effort /= 2
     if not any(fit.error <= target.tolerance for fit in fits):
-        fits += _following([target.measure(Dilation(target.isometry).circuit())], target)
-    front = pareto_front(fit for fit in fits if fit.error <= REACH * target.tolerance)
+        fits += _following([_constructed(target)], target)
+    front = pareto_front(fits)
     if not front or front[-1].error > target.tolerance:
         raise AccuracyError(
-            f"No circuit meets tolerance={target.tolerance:.1e}"
-            + (
-                f" and tangent_tolerance={target.tangent_tolerance:.1e}"
-                if target.tangents is not None
-                else ""
-            )
-            + ": rounding allows about 1e-10 for the first, and 1e-8 for tangents that keep the isometry an"
-            " isometry. Ask for less accuracy."
+            f"No circuit meets tolerance={target.tolerance:.1e} with tangent_tolerance="
+            f"{target.tangent_tolerance:.1e}. Rounding allows a tolerance of about 1e-10, and "
+            "tangents must be true derivatives of the isometry. Ask for less accuracy."
         )
     return Solution(front, networks)
+
+
+def scout_step(
+    target: Target, starts: Sequence[Sequence[Network]], effort: float, seed: int
+) -> Solution:
+    """Only the networks of :func:`compile_step`, as starts for others."""
+    return Solution([], _explore(target, starts, effort, seed)[1])
+
+
+def _explore(
+    target: Target, starts: Sequence[Sequence[Network]], effort: float, seed: int
+) -> tuple[list[Circuit], list[Network]]:
+    """Walsh circuits if the target is classical, and the search's networks."""
+    walks = [walk_circuit(walk, target.num_inputs) for walk in classical_walks(target)]
+    if walks and target.num_inputs > _WIDEST_CLASSICAL_SEARCH:
+        return walks, []
+    if walks:
+        starts = [[walk_network(circuit) for circuit in walks[-3:]], *starts]
+        effort *= _CLASSICAL_EFFORT
+
+    from .search import search  # numba is slow to import, and nothing else needs it
+
+    return walks, search(target, starts, effort, seed)
+
+
+def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -> list[Fit]:
+    plain = [target.measure(circuit) for circuit in walks]
+    fits = list(plain)
+    for network in networks:
+        fit = lower(network, target)
+        # A Walsh circuit that is as good has fewer rotations.
+        rivals = (walk.error for walk in plain if walk.circuit.cnots <= len(network))
+        rival = min(rivals, default=math.inf)
+        if rival > 1.001 * fit.error + 1e-13 or rival > target.tolerance >= fit.error:
+            fits.append(fit)
+    constructive = Dilation(target.isometry).gate_counts().get("CNOT", 0)
+    if any(len(network) > constructive for network in networks):
+        fits.append(_constructed(target))
+    return fits
+
+
+def _constructed(target: Target) -> Fit:
+    fit = target.measure(Dilation(target.isometry).circuit())
+    return fit if target.tangents is not None else drop_rotations(fit, target)
 
 
 def _following(fits: list[Fit], target: Target) -> list[Fit]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .angles import angle_tangents, flat, linearise, ridge
 from .circuit import GENERATORS, Circuit, Instruction, apply, apply_local, embed
-from .shannon import walsh
+from .spectrum import pauli_overlaps
 from .target import Target
 
 #: A Pauli word, as (qubit, name of the rotation about its letter).
@@ -25,6 +25,8 @@ Candidate = tuple[int, Word]
 _POOL_SIZE = 2**21
 _ROUNDS = 40
 _LONG_WORDS = 48
+# Angles should not move much faster than this along a tangent.
+_MODERATE = 25
 
 
 def follows(circuit: Circuit, target: Target) -> bool:
@@ -36,12 +38,20 @@ def add_tangent_rotations(circuit: Circuit, target: Target) -> Circuit | None:
     """The circuit with the rotations that it lacks, or ``None`` if its error is in the way."""
     if target.tangents is None:
         return circuit
+    extended = _extended(circuit, target, ridge(target))
+    if extended is None or np.abs(angle_tangents(extended, target)[0]).max(initial=0) <= _MODERATE:
+        return extended
+    # A firm ridge does not count on nearly singular directions, and so adds better ones.
+    return _extended(circuit, target, math.sqrt(_allowed(target)) / _MODERATE) or extended
+
+
+def _extended(circuit: Circuit, target: Target, firmness: float) -> Circuit | None:
     unitary, columns = linearise(circuit, target.inputs)
     start = embed(target.inputs, circuit.num_qubits)
     wanted = unitary.conj().T @ target.tangents @ target.inputs
     if (_out_of_reach(wanted, start) > 0.9 * _allowed(target)).any():
         return None
-    span = _Span(flat(wanted), ridge(target))
+    span = _Span(flat(wanted), firmness)
     span.extend(flat(columns))
     goal = 0.97 * _allowed(target)
     chosen: list[Candidate] = []
@@ -144,14 +154,10 @@ def _long_words(
     rows = np.arange(len(start))
     num_qubits = len(start).bit_length() - 1
     # Indexed by (Z part, X part) of the word.
-    turns = (-1j) ** np.bitwise_count(rows[:, None] & rows)
     prices = np.maximum(np.bitwise_count(rows[:, None] | rows) - 1.0, 0.5)
     candidates = []
     for cut, frame in ((0, np.eye(len(start))), (end, unitary)):
-        scores = np.zeros(turns.shape)
-        for miss in misses:
-            product = frame @ miss @ (frame @ start).conj().T
-            scores += (walsh(product[rows[:, None], rows[:, None] ^ rows]) * turns).imag ** 2
+        scores = (pauli_overlaps(frame @ misses @ (frame @ start).conj().T) ** 2).sum(axis=0)
         scores[0, 0] = -1
         count = min(_LONG_WORDS * (1 + attempt), scores.size - 1)
         for index in np.argsort(-scores / prices, axis=None, kind="stable")[:count].tolist():

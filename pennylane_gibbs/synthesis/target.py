@@ -9,6 +9,9 @@ import numpy as np
 
 from .circuit import Circuit, count_qubits
 
+#: Fits with errors of up to this many tolerances are worth offering.
+REACH = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Target:

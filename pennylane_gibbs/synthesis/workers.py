@@ -75,7 +75,7 @@ def _through_futures(executor: Any, payloads: list[Any]) -> Iterator[Any]:
     try:
         try:
             for payload in payloads:
-                futures.append(executor.submit(_guarded, payload))
+                futures.append(executor.submit(_guarded, *payload))
         except Exception as error:
             refusal = [error]
         for future in futures:
@@ -93,15 +93,14 @@ def _through_futures(executor: Any, payloads: list[Any]) -> Iterator[Any]:
 
 def _through_map(executor: Any, payloads: list[Any]) -> Iterator[Any]:
     try:
-        results = list(executor.map(_guarded, payloads))
+        results = list(executor.starmap(_guarded, payloads))
     except Exception as error:
         results = [error] * len(payloads)
     yield from results
 
 
-def _guarded(payload: Any) -> Any:
+def _guarded(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """Return a failure instead of raising it, so that a ``map`` keeps the other results."""
-    function, arguments = payload
     try:
         with one_blas_thread():
             return function(*arguments)

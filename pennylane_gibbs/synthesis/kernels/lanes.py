@@ -7,9 +7,14 @@ vectors themselves. LLVM splits these to the width of whatever processor it comp
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+#: For functions that Python calls, and for those that only kernels call. None of them allocates,
+#: so they do without reference counts.
+entry = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
