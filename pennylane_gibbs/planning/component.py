@@ -47,9 +47,11 @@ class ComponentPlanner:
         sources: bool,
     ) -> None:
         self.system, self._options, self._order, self._required = system, options, order, required
-        self.sources: list[Region] | None = [] if sources else None
+        self.sources: dict[tuple[int, ...], Region] | None = {} if sources else None
+        self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
         self._atlas: Atlas | None = None
         self._tried = 0
+        self._best = OutOfReach(2.0, 2.0)
 
     @property
     def state(self) -> Marginal | None:
@@ -58,7 +60,6 @@ class ComponentPlanner:
 
     def plan(self, limits: Limits) -> list[PlannedStep]:
         """The steps, from the first kind of atlas that stays within ``limits``."""
-        best = OutOfReach(2.0, 2.0)
         ways = atlases(self.system, limits.tolerance, self._options.radius or 0)
         while self._tried < len(ways):
             try:
@@ -69,11 +70,11 @@ class ComponentPlanner:
                         check_cold(self.system, self._options.method, bearable)
                 return self._walk(self._atlas, limits, last=self._tried == len(ways) - 1)
             except NeedsDepth as need:
-                self._atlas = need.atlas
+                self._atlas, self._earlier = need.atlas, {}
             except OutOfReach as failure:
-                best = min(best, failure, key=lambda other: other.step)
-                self._atlas, self._tried = None, self._tried + 1
-        raise best
+                self._best = min(self._best, failure, key=lambda other: other.step)
+                self._atlas, self._earlier, self._tried = None, {}, self._tried + 1
+        raise self._best
 
     def _walk(self, atlas: Atlas, limits: Limits, last: bool) -> list[PlannedStep]:
         order = self._order or self._schedule(atlas)
@@ -81,56 +82,79 @@ class ComponentPlanner:
         prepared = np.zeros(len(self.system), bool)
         known: dict[tuple, tuple] = {}
         steps: list[PlannedStep] = []
-        spent, misses = 0.0, 0
-        if self.sources is not None:
-            self.sources.clear()
+        missed: list[PlannedStep] = []
+        spent, summed = 0.0, 0.0
         for new in order:
-            view, look = atlas.view(new)
-            required = self._required.get(new, ())
-            overlooked = float(f"{atlas.overlooked(prepared, new):.1e}")
-            around = prepared[view.start : view.stop] if isinstance(view, range) else prepared[view]
-            key = look, around.tobytes(), overlooked
-            if key in known and not required:
-                recovery, *places = known[key]
-                retained, patch = (tuple(view[place] for place in group) for group in places)
-                step = PlannedStep(new, retained, recovery, patch)
-            else:
-                step, source = stepper.solve(prepared, new, required, overlooked)
-                if self.sources is not None:
-                    self.sources.append(source)
-                elif not required and all(site in view for site in (*step.retained, *step.patch)):
-                    places = [[*map(view.index, sites)] for sites in (step.retained, step.patch)]
-                    known[key] = step.recovery, *places
+            step = self._step(atlas, stepper, prepared, new, known, limits.tolerance)
             steps.append(step)
             prepared[list(new)] = True
-
             error = step.recovery.error
-            spent += (cost := _cost(step))
-            misses = misses + 1 if error.total > limits.tolerance else 0
-            expected = spent + max(cost, spent / len(steps)) * (len(order) - len(steps))
-            hopeless = spent > limits.whole**2 or (misses > 2 and expected > 4 * limits.whole**2)
             vague = not last and isinstance(atlas, BallAtlas) and error.unseen > _VAGUE
-            if error.total > limits.step or vague or (hopeless and self.state is None):
-                raise self._forecast(atlas, order, steps)
+            if error.total <= limits.tolerance and not vague:
+                continue
+            # Only steps that miss the tolerance count: the others could be made more accurate.
+            missed.append(step)
+            spent, summed = spent + _cost(step), summed + error.total
+            over = min(sqrt(spent), summed) > limits.whole and self.state is None
+            failed = error.total > limits.step or vague or over
+            if failed or (len(missed) == 2 and limits.whole < inf and self.state is None):
+                aim = error.total if failed else limits.tolerance
+                later = self._sample(atlas, order, len(steps), aim)
+                left = len(order) - len(steps)
+                stuck = [_cost(s) * (s.recovery.error.total > aim) for s in later]
+                if failed or sqrt(spent + left * min(stuck, default=0)) > limits.whole:
+                    worst = max([*missed, *later], key=_cost)
+                    whole = sum(map(_cost, steps)) + left * _cost(worst)
+                    raise OutOfReach(worst.recovery.error.total, sqrt(whole))
         return steps
 
-    def _forecast(self, atlas: Atlas, order: Order, steps: list[PlannedStep]) -> OutOfReach:
-        """What the whole walk would reach. The first steps lie at an edge, so try later ones."""
-        worst = max(steps, key=_cost)
-        stepper = Stepper(self.system, self._options, atlas, worst.recovery.error.total, final=True)
-        later = {len(order) // 2, 7 * len(order) // 10}
-        if isinstance(atlas, WholeAtlas):
-            later = set(range(len(order)))
-        for index in sorted(later):
-            if index >= len(steps) and worst.recovery.error.total < 0.3:
-                prepared = np.zeros(len(self.system), bool)
-                prepared[[site for new in order[:index] for site in new]] = True
-                overlooked = atlas.overlooked(prepared, order[index])
-                worst = max(
-                    worst, stepper.solve(prepared, order[index], (), overlooked)[0], key=_cost
-                )
-        whole = sum(map(_cost, steps)) + _cost(worst) * (len(order) - len(steps))
-        return OutOfReach(worst.recovery.error.total, sqrt(whole))
+    def _step(
+        self,
+        atlas: Atlas,
+        stepper: Stepper,
+        prepared: np.ndarray,
+        new: tuple[int, ...],
+        known: dict[tuple, tuple],
+        tolerance: float,
+    ) -> PlannedStep:
+        """A step from an earlier tolerance, from a place that looks the same, or solved anew."""
+        earlier, asked = self._earlier.get(new, (None, inf))
+        if earlier is not None and not tolerance < earlier.recovery.error.total <= asked:
+            return earlier  # it is accurate enough still, or it cannot be improved
+        view, look = atlas.view(new)
+        required = self._required.get(new, ())
+        overlooked = float(f"{atlas.overlooked(prepared, new):.1e}")
+        around = prepared[view.start : view.stop] if isinstance(view, range) else prepared[view]
+        key = look, around.tobytes(), overlooked
+        if key in known and not required:
+            recovery, *places = known[key]
+            retained, patch = (tuple(view[place] for place in group) for group in places)
+            step = PlannedStep(new, retained, recovery, patch)
+        else:
+            step, source = stepper.solve(prepared, new, required, overlooked)
+            if self.sources is not None:
+                self.sources[new] = source
+            elif not required and all(site in view for site in (*step.retained, *step.patch)):
+                places = [[*map(view.index, sites)] for sites in (step.retained, step.patch)]
+                known[key] = step.recovery, *places
+        self._earlier[new] = step, tolerance
+        return step
+
+    def _sample(self, atlas: Atlas, order: Order, done: int, error: float) -> list[PlannedStep]:
+        """Some later steps, aiming for ``error``. The first steps lie at an edge, and are easy."""
+        if self._best.step < _VAGUE or error > 0.3:
+            return []  # an earlier, quicker atlas has told what is reachable; or nothing is
+        stepper = Stepper(self.system, self._options, atlas, error, final=True)
+        places = {len(order) // 2, 7 * len(order) // 10}
+        if self.state is not None:
+            places = set(range(len(order)))
+        found = []
+        for index in sorted(place for place in places if place >= done):
+            prepared = np.zeros(len(self.system), bool)
+            prepared[[site for new in order[:index] for site in new]] = True
+            overlooked = atlas.overlooked(prepared, order[index])
+            found.append(stepper.solve(prepared, order[index], (), overlooked)[0])
+        return found
 
     def _schedule(self, atlas: Atlas) -> Order:
         options = self._options

@@ -162,7 +162,8 @@ class _Planner:
         parts = []
         for sites, planner in zip(self._components, self._planners, strict=True):
             local = velocity[:, [index for _, index in self._system.terms_within(sites)]]
-            steps, sources = self._planned[planner], planner.sources or []
+            steps = self._planned[planner]
+            sources = [(planner.sources or {})[step.new] for step in steps]
             parts.append(with_tangents(planner.system, steps, sources, local, negligible))
         return self._joined(parts)
 

@@ -39,7 +39,7 @@ def check_cold(system: System, method: str, bearable: float) -> None:
     retained = solver.choose(prepared, middle, max(bearable, _COARSE), (), room)
     error = solver.measure(prepared, retained, middle, solver.petz(retained, middle)[0]).total
     if error > max(2 * bearable, _COARSE):
-        raise OutOfReach(2 * error, 5 * error * len(system) ** 0.5)
+        raise OutOfReach(2 * error, 1.2 * error * len(system))
 
 
 def refusal(system: System, options: Options, failure: OutOfReach, most: float) -> str:

@@ -1,10 +1,11 @@
 """Steps judged against true marginals, on windows wider than their retained sites."""
 
 from collections.abc import Callable, Sequence
-from math import prod, sqrt
+from math import sqrt
 from typing import Protocol
 
 import numpy as np
+from cachetools import LRUCache
 
 from ..model.system import System
 from ..thermal.marginal import Marginal
@@ -39,8 +40,11 @@ class WindowSolver:
     ) -> None:
         self.system, self._build, self._reach = system, build, reach
         self.state = build(system, False)
-        self._marginals: dict[tuple[int, ...], Marginal] = {}
-        self._errors: dict[tuple, StepError] = {}
+        # What one step has after it, the next has before it.
+        self._marginals: LRUCache = LRUCache(
+            8 * MAX_WINDOW**2, lambda m: m.root.size + MAX_WINDOW**2 // 8
+        )
+        self._errors: LRUCache = LRUCache(16)
 
     def varied(self, coefficients: np.ndarray) -> "WindowSolver":
         """See :meth:`Solver.varied`."""
@@ -61,13 +65,17 @@ class WindowSolver:
         room: int,
     ) -> tuple[int, ...]:
         """See :meth:`Solver.choose`. Sites are added greedily, by their measured effect."""
-        self._marginals.clear()
-        self._errors.clear()
         nearby = distances(self.system, new, self._reach or len(self.system))
         nearby.update((site, len(self.system)) for site in required if site not in nearby)
 
         def error(retained: tuple[int, ...]) -> float:
-            return self.measure(prepared, retained, new, self.petz(retained, new)[0]).total
+            """The error, or a cheaper lower estimate if that is already too large."""
+            isometry = self.petz(retained, new)[0]
+            if self._reach is not None:
+                nearest = self._exposed(prepared, retained, new, nearby)[:1]
+                if (least := self._on_window(nearest, retained, new, isometry).total) > tolerance:
+                    return least
+            return self.measure(prepared, retained, new, isometry).total
 
         retained, doubtful = tuple(required), []
         current = error(retained)
@@ -100,8 +108,6 @@ class WindowSolver:
         """See :meth:`Solver.measure`."""
         key = prepared.tobytes(), tuple(retained), tuple(new), isometry.tobytes()
         if key not in self._errors:
-            if len(self._errors) > 32:
-                self._errors.clear()
             self._errors[key] = self._measure(prepared, tuple(retained), tuple(new), isometry)
         return self._errors[key]
 
@@ -217,8 +223,8 @@ class WindowSolver:
 
     def _marginal(self, sites: Sequence[int]) -> Marginal:
         key = tuple(sorted(sites))
-        if key not in self._marginals:
-            if sum(prod(known.dims) ** 2 for known in self._marginals.values()) > 8 * MAX_WINDOW**2:
-                self._marginals.clear()
-            self._marginals[key] = self.state.marginal(key)
-        return self._marginals[key]
+        if (found := self._marginals.get(key)) is None:
+            found = self.state.marginal(key)
+            if found.root.size <= MAX_WINDOW**2:
+                self._marginals[key] = found
+        return found

@@ -27,9 +27,7 @@ def grow(adjacent: Sequence[int], root: int, order: int) -> list[list[int]] | No
     for _ in range(order):
         found: set[int] = set()
         for cluster in shells[-1]:
-            rim = 0
-            for site in members(cluster):
-                rim |= adjacent[site]
+            rim = _rim(adjacent, cluster)
             found.update(cluster | 1 << site for site in members(rim & ~cluster))
             if count + len(found) > MAX_CLUSTERS:
                 return None
@@ -49,21 +47,28 @@ def multiplicities(adjacent: tuple[int, ...], root: int, order: int) -> list[dic
     shells = grow(adjacent, root, order)
     if shells is None:
         return None
-    connected = {cluster for shell in shells for cluster in shell}
+    reach = {cluster: _rim(adjacent, cluster) for shell in shells for cluster in shell}
     terms = []
     for shell in shells:
         counts: Counter[int] = Counter()
         for cluster in shell:
-            counts[cluster] += 1
-            pending = [(cluster, 0, -1)]
-            while pending:
-                rest, first, sign = pending.pop()
-                for site in members((rest & ~root) >> first << first):
-                    smaller = rest ^ 1 << site
-                    if smaller in connected and all(
-                        adjacent[gone] & smaller for gone in members(cluster ^ smaller)
-                    ):
-                        counts[smaller] += sign
-                        pending.append((smaller, site + 1, -sign))
+            removable = [1 << site for site in members(cluster & ~root)]
+            left = [(cluster, 1)]
+            for bit in removable:
+                left += [
+                    (rest ^ bit, -sign)
+                    for rest, sign in left
+                    if not (cluster ^ rest ^ bit) & ~reach.get(rest ^ bit, 0)
+                ]
+            for rest, sign in left:
+                counts[rest] += sign
         terms.append({cluster: count for cluster, count in counts.items() if count})
     return terms
+
+
+def _rim(adjacent: Sequence[int], cluster: int) -> int:
+    """The sites next to any of the cluster's."""
+    rim = 0
+    for site in members(cluster):
+        rim |= adjacent[site]
+    return rim

@@ -51,6 +51,12 @@ class PetzExpansion:
         self._terms = terms
         self.complete = len(system) < len(new) + order
         """Whether the largest cluster is the whole system, so that the sum is exact."""
+        self._frames: dict[int, np.ndarray] = {}
+        self._starting: list[list[tuple[int, list[int], tuple]]] = [[] for _ in system.levels]
+        for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
+            sites, letters = zip(*term, strict=True)
+            mask = sum(1 << site for site in sites)
+            self._starting[sites[0]].append((mask, list(sites), (letters, value)))
         self._patches: dict[int, tuple[list[int], object]] = {}
 
     def series(self, kept: Collection[int]) -> list[Pieces]:
@@ -64,7 +70,9 @@ class PetzExpansion:
                 if cluster not in factors:
                     factors[cluster] = self._factor(cluster, mask)
                 by_mask[cluster & mask] = by_mask.get(cluster & mask, 0) + count * factors[cluster]
-            series.append({tuple(members(sites)): piece for sites, piece in by_mask.items()})
+            # Where terms commute, most pieces cancel.
+            pieces = {m: piece for m, piece in by_mask.items() if np.abs(piece).max() > 1e-12}
+            series.append({tuple(members(sites)): piece for sites, piece in pieces.items()})
         return series
 
     def operator(self, retained: Sequence[int]) -> np.ndarray:
@@ -114,8 +122,7 @@ class PetzExpansion:
         """The Petz factor of one cluster, on its kept sites in rising order, then the new ones."""
         if cluster not in self._patches:
             sites = list(members(cluster))
-            content = self.system.patch(sites).key
-            self._patches[cluster] = sites, self._solved.setdefault(content, object())
+            self._patches[cluster] = sites, self._solved.setdefault(self._content(sites), object())
         sites, token = self._patches[cluster]
         retained = tuple(place for place, site in enumerate(sites) if kept >> site & 1)
         key = token, retained, tuple(map(sites.index, self.new))
@@ -125,14 +132,22 @@ class PetzExpansion:
             self._solved[key] = as_operator(petz_isometry(root, patch.dimension(retained))[0])
         return self._solved[key]
 
+    def _content(self, sites: list[int]) -> tuple:
+        """Equal for clusters with equal terms. It is ``patch(sites).key``, but much quicker."""
+        system, outside = self.system, ~sum(1 << site for site in sites)
+        content: list = [(system.levels[site], system.qubits[site]) for site in sites]
+        for site in sites:
+            for mask, support, kind in self._starting[site]:
+                if not mask & outside:
+                    content.append((kind, *map(sites.index, support)))
+        return tuple(content)
+
     def _frame(self, site: int) -> np.ndarray:
         """Takes an operator A on ``site`` to A ρ^½, in an orthonormal basis led by ρ^½."""
-        alone = self.system.patch([site])
-        key = "frame", alone.key
-        if key not in self._solved:
-            root = gibbs_state(alone).root
-            self._solved[key] = np.kron(np.eye(len(root)), root) @ _basis_led_by(root)
-        return self._solved[key]
+        if site not in self._frames:
+            root = gibbs_state(self.system.patch([site])).root
+            self._frames[site] = np.kron(np.eye(len(root)), root) @ _basis_led_by(root)
+        return self._frames[site]
 
     @cached_property
     def _new_frame(self) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The measurements behind the manual. Each module's ``run()`` returns Markdown."""

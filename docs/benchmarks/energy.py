@@ -1,0 +1,50 @@
+"""The energy of 1000-site Ising chains at β = 1, from a cold start, beside TeNPy."""
+
+import logging
+
+import numpy as np
+from tenpy.algorithms.purification import PurificationTEBD
+from tenpy.models.tf_ising import TFIChain
+from tenpy.networks.purification_mps import PurificationMPS
+
+from pennylane_gibbs import thermal_expval
+from tests.reference import chain, ising, ising_energy
+
+from .harness import isolated, table
+
+SITES = 1000
+CHAINS = {
+    "uniform": np.ones((2, SITES)),
+    "random": np.random.default_rng(0).uniform(0.5, 1.5, (2, SITES)),
+}
+
+
+def _ours(name: str, precision: float) -> float:
+    couplings, fields = CHAINS[name]
+    hamiltonian = ising(chain(SITES), couplings[1:], fields)
+    return float(np.sum(thermal_expval(hamiltonian, 1.0, hamiltonian, precision=precision).values))
+
+
+def _tenpy(name: str, steps: int, cutoff: float) -> float:
+    """Second-order purification TEBD in imaginary time. Parity sectors make it slower here."""
+    logging.disable(logging.WARNING)
+    couplings, fields = CHAINS[name]
+    model = TFIChain({"L": SITES, "J": couplings[1:], "g": fields, "conserve": None})
+    state = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=SITES)
+    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": 0.5 / steps, "order": 2}
+    PurificationTEBD(state, model, options).run_imaginary(0.5)
+    return float(np.sum(model.bond_energies(state)))
+
+
+def run() -> str:
+    rows = []
+    for name, (couplings, fields) in CHAINS.items():
+        exact = ising_energy(couplings[1:], fields, 1.0)
+        ours = isolated(_ours, name, 1e-3)
+        runs = {"`thermal_expval`, `precision=1e-3`": ours}
+        for steps in (4, 10, 30):
+            runs[f"TeNPy, {steps} time steps"] = isolated(_tenpy, name, steps, 1e-4)
+        for label, (energy, seconds, _) in runs.items():
+            error, ratio = abs(energy - exact) / SITES, seconds / ours.seconds
+            rows.append((name, label, f"{error:.1e}", f"{seconds:.1f}", f"{ratio:.0f}×"))
+    return table(("Chain", "Method", "Error per site", "Seconds", "Time ratio"), rows, left=2)
