@@ -39,5 +39,5 @@ def series_tail(terms: np.ndarray) -> float:
     """An estimate of the sum of the terms that follow, of which the odd or even may vanish."""
     sizes = np.abs(terms)
     recent, earlier = sizes[-2:].sum(), sizes[-4:-2].sum()
-    ratio = float(np.clip(recent / max(earlier, 1e-300), 0.1, 0.9))
-    return float(2 * recent * ratio / (1 - ratio))
+    ratio = float(np.clip(recent / max(earlier, 1e-300), 0.05, 0.9))
+    return float(1.5 * recent * ratio / (1 - ratio))

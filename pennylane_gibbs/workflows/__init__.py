@@ -2,6 +2,7 @@
 
 from .expectations import thermal_expval
 from .learning import fit_gibbs_model
+from .markov import markov_profile
 from .partition import free_energy
 
-__all__ = ["fit_gibbs_model", "free_energy", "thermal_expval"]
+__all__ = ["fit_gibbs_model", "free_energy", "markov_profile", "thermal_expval"]

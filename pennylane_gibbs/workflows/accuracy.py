@@ -25,6 +25,9 @@ from ..thermal.mpo import is_narrow
 _ACCURACY_OPTIONS = ("epsilon", "site_epsilon", "radius")
 _MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
 _COARSE = 1e-2
+# A step on the word's own site can put nearly all of its error into the word. One that is merely
+# correlated with it spreads its error over the many operators between them. Calibrated, with room.
+_NEARBY_SHARE = 0.25
 
 
 def prepare(
@@ -71,7 +74,7 @@ def prepare(
 
 
 def _steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
-    """For each support, the number of steps within a correlation length of it."""
+    """For each support, its own steps and a share of those within a correlation length of it."""
     volume, counts = correlation_volume(system), []
     for sites in supports:
         inside = set(sites)
@@ -79,7 +82,8 @@ def _steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray
             not any(other < site and other in inside for other in system.neighbours[site])
             for site in sites
         )
-        counts.append(apart * volume + len(sites) - apart)
+        # Even a lone site is touched by its own step and by the next.
+        counts.append(max(len(sites), 2) + apart * (volume - 1) * _NEARBY_SHARE)
     return np.minimum(counts, len(system))
 
 

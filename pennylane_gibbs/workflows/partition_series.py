@@ -7,6 +7,8 @@ sites round it. Sites whose surroundings are equal share the work.
 from collections import defaultdict
 from math import inf, prod, tanh
 
+import numpy as np
+
 from ..model.system import System
 from ..planning.graph import distances
 from ..thermal.partition import cluster_series, dense_log_partition, series_tail
@@ -42,7 +44,7 @@ class _Expansion:
 
     def __init__(self, system: System, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
-        self._series: dict[tuple, tuple[float, float] | None] = {}
+        self._series: dict[tuple, np.ndarray | None] = {}
         self._clusters: dict[tuple, float] = {}
         self._pins = _pinning_fields(system)
 
@@ -60,20 +62,18 @@ class _Expansion:
             patch = system.patch(ball)
             if (patch.key, order) not in self._series:
                 self._series[patch.key, order] = self._expand(patch, order)
-            if (found := self._series[patch.key, order]) is None:
+            if (terms := self._series[patch.key, order]) is None:
                 break
-            best = found[0], 0.0 if complete else max(found[1], 1.5 * sum(walks[order + 1 :]))
+            best = float(terms.sum()), 0.0 if complete else _remainder(terms, walks)
             if best[1] <= self._tolerance:
                 break
         return best
 
-    def _expand(self, patch: System, order: int) -> tuple[float, float] | None:
+    def _expand(self, patch: System, order: int) -> np.ndarray | None:
         def gain(sites: list[int]) -> float:
             return self._log_partition(patch, sites) - self._log_partition(patch, sites[:-1])
 
-        terms = cluster_series(patch, len(patch) - 1, order, gain)
-        # The first term is mostly the entropy of a free site, and says nothing of convergence.
-        return None if terms is None else (float(terms.sum()), series_tail(terms[1:]))
+        return cluster_series(patch, len(patch) - 1, order, gain)
 
     def _log_partition(self, patch: System, sites: list[int]) -> float:
         cluster = patch.patch(sites)
@@ -105,6 +105,17 @@ class _Expansion:
             weights.append(closed)
             walks = {edge: w for edge, w in longer.items() if w > 0.02 * self._tolerance}
         return weights
+
+
+def _remainder(terms: np.ndarray, walks: list[float]) -> float:
+    """An estimate of the rest of a series, by its own trend or by the walks still to close."""
+    count = len(terms)
+    # Walks may cross themselves, so they overstate. The last terms show by how much, and longer
+    # walks overstate more.
+    closed = sum(walks[max(count - 2, 0) : count])
+    scale = min(np.abs(terms[-2:]).sum() / closed / 2, 1.0) if closed else 1.0
+    # The first term is mostly the entropy of a free site, and says nothing of convergence.
+    return max(series_tail(terms[1:]), scale * sum(walks[count:]))
 
 
 def _pinning_fields(system: System) -> list[float]:

@@ -96,7 +96,9 @@ def _blocks(system: System, reach: int) -> Iterator[list[int]]:
 
 def _solve(patch: System, cutoff: float) -> _Strip:
     state = ThermalMPO(patch, cutoff)
-    lost = len(patch) * state.noise if state.noise > 3.01 * cutoff else 0.0
+    # The last cut moves ln Z only to second order and the early ones to first. Against dense
+    # results this power is several times too large.
+    lost = len(patch) * state.noise**1.5 if state.noise > 3.01 * cutoff else 0.0
     ends = int(np.count_nonzero(np.cumprod(patch.levels[:4]) <= 16)) or 1
     ends = min(ends, 2 * bandwidth(patch), len(patch) // 2)
     if not ends:
