@@ -9,10 +9,14 @@ from .network import Network, spinor
 from .objective import Objective
 from .spectrum import slopes
 
-# The spectra of all sampled cuts hold about this many numbers for each unit of an iteration's work.
+# The spectra of all sampled cuts hold about this many numbers for each unit of an iteration's work,
+# up to a limit.
 _SPECTRUM = 1500
-# The steepest sites are scored exactly: this many for each rotation to be added.
+_SPECTRUM_NUMBERS = 2**20
+# The steepest sites are scored exactly: this many for each rotation to be added, as long as their
+# derivatives fit in so many numbers.
 _SITES = 50
+_SITE_NUMBERS = 2**22
 
 
 def entangled_start(objective: Objective, rng: random.Random) -> Network:
@@ -35,7 +39,9 @@ class Growth:
     def __init__(self, objective: Objective, network: Network, rng: random.Random) -> None:
         self.objective, self.network, self.rng = objective, network, rng
         n, gates = objective.num_qubits, len(network)
-        count = max(4, int(_SPECTRUM * objective.iteration_work(gates)) >> 2 * n)
+        count = max(
+            4, min(int(_SPECTRUM * objective.iteration_work(gates)), _SPECTRUM_NUMBERS) >> 2 * n
+        )
         self.cuts = sorted(rng.sample(range(gates + 1), min(count, gates + 1)))
         self.slopes = slopes(network, *objective.ends, self.cuts).reshape(len(self.cuts), -1)
         objective.work += 100 + 20 * gates + self.slopes.size / 100
@@ -54,7 +60,9 @@ class Growth:
         for row in range(1, len(self.cuts)):
             between = np.bitwise_or.reduce(touched[self.cuts[row - 1] : self.cuts[row]])
             masses[row, supports & between == 0] = -1
-        best = np.argsort(-masses, axis=None, kind="stable")[: _SITES * picks]
+        room = _SITE_NUMBERS // (self.objective.size * (4 if self.objective.real else 9))
+        count = min(_SITES * picks, max(room, 4 * picks))
+        best = np.argsort(-masses, axis=None, kind="stable")[:count]
         rows, columns = np.unravel_index(best, masses.shape)
         sites = [
             (self.cuts[r], *self._qubits(supports[c])) for r, c in zip(rows, columns, strict=True)

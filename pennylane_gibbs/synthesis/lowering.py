@@ -47,7 +47,7 @@ def drop_rotations(fit: Fit, target: Target) -> Fit:
                 trial = refit(pruned, target)
             if trial.error <= allowed:
                 return trial
-    return target.measure(circuit)
+    return fit if circuit.gates == fit.circuit.gates else target.measure(circuit)
 
 
 def _surgery(circuit: Circuit, gram: np.ndarray, budget: float) -> Circuit:

@@ -59,7 +59,7 @@ class Objective:
         slots += PATH + gates + 2 + self.parameters(gates) + LANES
         if len(self._pool) < slots:
             ends = self._pool[:2]
-            self._pool = _aligned(slots + slots // 2, *ends.shape[1:])
+            self._pool = _aligned(slots + slots // 4, *ends.shape[1:])
             self._pool[:2] = ends
         return (self._pool, self._planes, self._strides), self._scratch
 
