@@ -1,12 +1,6 @@
-"""Write the cost table of docs/block-encoding.md: one Petz step by each of the three methods."""
+"""The cost of one Petz step by each of the three methods."""
 
 import math
-import multiprocessing
-import re
-import resource
-import sys
-import time
-from pathlib import Path
 from typing import Any
 
 import pennylane.estimator as qre
@@ -14,7 +8,8 @@ from pennylane.pauli import PauliSentence, PauliWord
 
 import pennylane_gibbs as gibbs
 
-PAGE = Path(__file__).parents[1] / "block-encoding.md"
+from .harness import isolated
+
 BETA = 0.25
 SIZES = (4, 8, 12, 16, 24, 32, 40)
 EPSILONS = (1e-3, 1e-6)
@@ -85,18 +80,12 @@ def _crossing(epsilon: float, **options: Any) -> int:
     )
 
 
-def _time_and_memory(epsilon: float) -> tuple[float, float]:
-    start = time.process_time()
+def _time(epsilon: float) -> None:
     qre.estimate(_step(max(SIZES), epsilon, "block_encoding"))
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**20
-    return time.process_time() - start, peak
 
 
-def main() -> None:
-    # Fresh processes, before anything else, so that no cache or earlier peak is counted.
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        usage = pool.map(_time_and_memory, EPSILONS, chunksize=1)
+def run() -> str:
+    usage = [isolated(_time, epsilon)[1:] for epsilon in EPSILONS]
     lines = [
         "| ε | Patch | Retained | Calls to X | Qubits | Toffoli | T | CNOT "
         "| CNOT, fine references | CNOT, generic | CNOT, fitted |",
@@ -109,15 +98,7 @@ def main() -> None:
         lines.append(
             f"- **At ε = 1e{math.log10(epsilon):.0f} the compiler beats the generic isometry from "
             f"{_crossing(epsilon)} retained sites**, and from {fine} with fine\n  references. "
-            f"Counting the {max(SIZES)}-site patch takes {seconds:.1f} s of CPU, in a process "
+            f"Counting the {max(SIZES)}-site patch takes {seconds:.1f} s, in a process "
             f"that peaks at {memory:.0f} MiB."
         )
-    table = "\n".join(lines)
-    print(table)
-    markers = r"(<!-- costs -->\n).*?(<!-- /costs -->)"
-    text = PAGE.read_text(encoding="utf-8")
-    PAGE.write_text(re.sub(markers, rf"\1\n{table}\n\n\2", text, flags=re.S), encoding="utf-8")
-
-
-if __name__ == "__main__":
-    main()
+    return "\n".join(lines)

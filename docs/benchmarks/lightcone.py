@@ -65,7 +65,3 @@ def run() -> str:
     header = "| Device | Observables | CPU seconds | Relative time | Largest difference |"
     lines = ["| {} | {} | {:.3g} | {} | {} |".format(*row) for row in rows]
     return "\n".join([header, "|---|--:|--:|--:|--:|", *lines])
-
-
-if __name__ == "__main__":
-    print(run())

@@ -1,8 +1,6 @@
 """Lattices in two or more dimensions, covered by a ball round each step."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from math import sqrt, tanh
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from ..thermal.expansion import adjacency
 from .graph import distances
 from .series import SeriesSolver
 from .step import Region
+from .walks import bonds_at, long_walks
 
 MIN_ORDER = 2
 _MAX_CLUSTER_DIMENSION = 2**8
@@ -29,6 +28,7 @@ class BallAtlas:
     ) -> None:
         self._system, self._order, self._radius = system, order, max(order, radius)
         self._solved = {} if solved is None else solved
+        self._bonds = bonds_at(system)
 
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:
         """See :meth:`Atlas.view`."""
@@ -44,27 +44,8 @@ class BallAtlas:
         return Region(sites, solver, spread=2.0)
 
     def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
-        """The weight of the walks to prepared sites that are too long for any cluster.
-
-        A series can look converged before its first loop closes, on a honeycomb say, or before it
-        crosses a gap. Walks through unprepared sites, weighted by tanh(βJ) for each bond, bound
-        such correlations in the classical Ising model, and serve as an estimate otherwise.
-        """
-        neighbours = self._system.neighbours
-        walks = {(site, site): 1.0 for site in new}
-        arrived: defaultdict[int, float] = defaultdict(float)
-        for length in range(1, self._order + 4):
-            longer: defaultdict[tuple[int, int], float] = defaultdict(float)
-            for (previous, site), weight in walks.items():
-                for other, coupling in neighbours[site].items():
-                    if other == previous or other in new:
-                        continue
-                    if not prepared[other]:
-                        longer[site, other] += weight * tanh(coupling)
-                    elif length > self._order:
-                        arrived[other] += weight * tanh(coupling)
-            walks = {edge: weight for edge, weight in longer.items() if weight > 1e-12}
-        return min(sqrt(sum(weight**2 for weight in arrived.values())) / 2, 1.0)
+        """See :meth:`Atlas.overlooked`."""
+        return long_walks(self._bonds, prepared, new, self._order)
 
     def deeper(self, unseen: float, tolerance: float) -> "BallAtlas | None":
         """See :meth:`Atlas.deeper`."""

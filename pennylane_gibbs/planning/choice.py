@@ -32,7 +32,8 @@ def atlases(system: System, tolerance: float, radius: int = 0) -> list[Callable[
         return [partial(WholeAtlas, system)]
     ways: list[Callable[[], Atlas]] = []
     narrow = is_narrow(system)
-    if (not narrow or bandwidth(system) > 2) and affordable(system, MIN_ORDER):
+    chainlike = narrow and bandwidth(system) <= max(2, max(map(len, system.terms), default=0) - 1)
+    if not chainlike and affordable(system, MIN_ORDER):
         ways.append(partial(BallAtlas, system, MIN_ORDER, radius))
     if narrow:
         ways.append(partial(StripAtlas, system, tolerance))

@@ -5,6 +5,10 @@ from itertools import count
 from ..model.system import System
 from .graph import distances, fronts
 
+# In fronts of the sweep. A single site shields poorly, and both of its sides would wait for it.
+# Of the widths from 1 to 3 and the gaps from 1 to 4 that were tried, these gave the least depth.
+_SEPARATOR, _LEAF = 3, 3
+
 
 def colored(system: System, separation: int) -> list[int]:
     """The paper's order: colour by colour, with the sites of one over ``separation`` apart."""
@@ -16,13 +20,23 @@ def colored(system: System, separation: int) -> list[int]:
 
 
 def dissection(system: System) -> list[int]:
-    """Bisect the sweep again and again, and each of its fronts likewise.
+    """Cut the sweep in half with a separator, and each part again, and then sweep what is left.
 
-    The first levels are far apart and need no retained sites, so only the last few, about the
-    logarithm of the correlation length, cost any depth.
+    The first separators are far apart and need no retained sites, so only the last few levels,
+    about the logarithm of the correlation length, cost any depth. Within a front of the sweep, the
+    sites are bisected likewise.
     """
+
+    def key(depth: int, place: int) -> tuple:
+        cell, offset = divmod(depth + _SEPARATOR // 2, _SEPARATOR + _LEAF)
+        across = _bisection_rank(place), _bisection_rank(cell)
+        if offset >= _SEPARATOR:
+            return 1, offset, *across
+        level = (cell & -cell) or len(system)
+        return 0, -level, abs(offset - _SEPARATOR // 2), offset, *across
+
     keys = {
-        site: (_bisection_rank(depth), _bisection_rank(place))
+        site: key(depth, place)
         for depth, front in enumerate(fronts(system))
         for place, site in enumerate(front)
     }
@@ -32,7 +46,7 @@ def dissection(system: System) -> list[int]:
 def _bisection_rank(index: int) -> str:
     """The reversed bits of ``index``.
 
-    In this order each level is itself bisected, so the steps of a level never wait on one another
-    in a long chain, as they would from left to right.
+    In this order, steps that share sites never wait on one another in a long chain, as they would
+    from left to right.
     """
     return f"{index:b}"[::-1]

@@ -1,7 +1,7 @@
 """Steps judged against true marginals, on windows wider than their retained sites."""
 
 from collections.abc import Callable, Sequence
-from math import sqrt
+from math import sqrt, tanh
 from typing import Protocol
 
 import numpy as np
@@ -41,9 +41,7 @@ class WindowSolver:
         self.system, self._build, self._reach = system, build, reach
         self.state = build(system, False)
         # What one step has after it, the next has before it.
-        self._marginals: LRUCache = LRUCache(
-            8 * MAX_WINDOW**2, lambda m: m.root.size + MAX_WINDOW**2 // 8
-        )
+        self._marginals: LRUCache = LRUCache(64, lambda m: 1 + 8 * m.root.size / MAX_WINDOW**2)
         self._errors: LRUCache = LRUCache(16)
 
     def varied(self, coefficients: np.ndarray) -> "WindowSolver":
@@ -128,7 +126,8 @@ class WindowSolver:
         space = MAX_WINDOW // self.system.dimension((*retained, *new))
         parts = self._chop(first, space)
         errors = [on(part) for part in parts]
-        seen, margin = sum(error.total**2 for error in errors), _MARGIN
+        seen = sum(error.total**2 for error in errors) + self._split_terms(parts, new)
+        margin = _MARGIN
         behind = self._exposed(prepared, (*retained, *first), new, nearby)
         deeper = 0.0
         for group, outer in self._sides(prepared, first, behind):
@@ -144,6 +143,22 @@ class WindowSolver:
         total = margin * sqrt(seen + deeper / (1 - ratio))
         drift = margin * sqrt(sum(error.drift**2 for error in errors) + deeper / (1 - ratio) / 4)
         return StepError(total, drift, phase=errors[0].phase, slope=errors[0].slope)
+
+    def _split_terms(self, parts: list[list[int]], new: Sequence[int]) -> float:
+        """The squared error from terms whose probes fall in different windows, which none sees."""
+        if len(parts) == 1:
+            return 0.0
+        system, part_of = self.system, {site: i for i, part in enumerate(parts) for site in part}
+        influence = dict.fromkeys(new, 1.0)
+        for site in new:
+            influence = {s: tanh(c) for s, c in system.neighbours[site].items()} | influence
+        split: dict[int, float] = {}
+        for site, factor in influence.items():
+            for index in [] if site in part_of else system.terms_at[site]:
+                if len({part_of[s] for s, _ in system.terms[index] if s in part_of}) > 1:
+                    size = factor * tanh(abs(system.coefficients[index])) / 2
+                    split[index] = max(split.get(index, 0.0), size)
+        return sum(size**2 for size in split.values())
 
     def _exposed(
         self,

@@ -105,7 +105,10 @@ class PetzExpansion:
             for frame in [*map(self._frame, sites), self._new_frame]:
                 tensor = tensor.reshape(len(frame), -1).T @ frame
             tensor = tensor.reshape([dim * dim for dim in dims])
-            for used in itertools.product((False, True), repeat=len(sites)):
+            weights = (np.abs(tensor) ** 2).sum(axis=-1)
+            for axis in range(len(sites)):
+                weights = np.add.reduceat(weights, [0, min(1, dims[axis] - 1)], axis)
+            for used in np.argwhere(weights > 1e-26).tolist():
                 part = tensor[tuple(slice(1, None) if flag else 0 for flag in used)]
                 key = tuple(itertools.compress(sites, used))
                 found[key] = found.get(key, 0.0) + part

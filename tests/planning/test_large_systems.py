@@ -142,14 +142,36 @@ def test_disordered_classical_lattices_against_enumeration(graph):
     edges, size, beta = numbered(graph), len(graph), 0.12
     rng = np.random.default_rng(size)
     couplings, fields = rng.uniform(-1, 1, len(edges)), rng.uniform(-1, 1, size)
-    operation = purify(
-        lattice_model(edges, {"ZZ": couplings}, {"Z": fields}), beta, size, method="exact"
-    )
+    check_classical(lattice_model(edges, {"ZZ": couplings}, {"Z": fields}), beta, size)
+
+
+PLAQUETTES = [(i, i + 1, i + 4, i + 5) for i in range(12) if i % 4 < 3]
+
+
+@pytest.mark.parametrize("schedule", ["sweep", "dissection"])
+@pytest.mark.parametrize(
+    ("supports", "beta"),
+    [
+        ([range(i, i + 4) for i in range(10)], 0.05),
+        ([range(i, i + 6) for i in range(9)], 0.01),
+        (PLAQUETTES, 0.03),
+        ([*grid(4, 4), (0, 5, 10, 15, 3)], 0.05),
+    ],
+    ids=["chain", "long terms", "plaquettes", "one long term"],
+)
+def test_terms_of_many_sites_are_seen(supports, beta, schedule):
+    hamiltonian = PauliSentence({PauliWord(dict.fromkeys(s, "Z")): -1.0 for s in supports})
+    try:
+        check_classical(hamiltonian, beta, len(hamiltonian.wires), schedule=schedule)
+    except AccuracyError:
+        assert schedule == "dissection"  # it may have to retain more than a step can
+
+
+def check_classical(hamiltonian, beta, size, **options):
+    """Compare with an enumeration of all configurations."""
+    operation = purify(hamiltonian, beta, size, method="exact", **options)
     bits = np.arange(2**size)[:, None] >> np.arange(size) & 1
-    spins = (1 - 2 * bits).astype(np.int8)
-    energies = spins @ fields + sum(
-        c * spins[:, a] * spins[:, b] for c, (a, b) in zip(couplings, edges, strict=True)
-    )
+    energies = sum(c * (1 - 2 * bits[:, list(word)]).prod(1) for word, c in hamiltonian.items())
     target = np.exp(-beta * energies / 2)
     # A classical step keeps its retained bits, and copies its new bit to the purifier.
     amplitudes = np.ones(2**size, complex)
