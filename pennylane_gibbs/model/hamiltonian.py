@@ -69,7 +69,7 @@ class Model:
             exponent = beta * np.asarray(coefficients, float) + 0.0  # one spelling of zero
         if not np.all(np.abs(exponent) <= MAX_EXPONENT):
             raise ValueError(
-                f"beta times each coefficient of hamiltonian must be finite and at most "
+                f"beta times each coefficient of hamiltonian must be real, finite and at most "
                 f"{MAX_EXPONENT:g} in size, got {np.abs(exponent).max():g}. Lower beta."
             )
         system = System(self.levels, tuple(map(len, self.sites)), self._terms, exponent)

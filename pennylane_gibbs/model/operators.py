@@ -61,7 +61,13 @@ def pauli_sentence(
 
 
 def _real(value: Any) -> Any:
-    return qml.math.real(value) if "complex" in qml.math.get_dtype_name(value) else value
+    if "complex" not in qml.math.get_dtype_name(value):
+        return value
+    if concrete(value) is not None:
+        return qml.math.real(value)
+    # A traced value cannot be checked yet. A NaN is refused when the program runs.
+    hermitian = abs(value.imag) <= 1e-6 * abs(value.real) + 1e-12
+    return qml.math.where(hermitian, value.real, np.nan)
 
 
 def _checked(word: PauliWord, value: Any, name: str) -> complex:
@@ -128,11 +134,14 @@ def _from_matrix(operator: Operator, name: str) -> PauliSentence:
     number = concrete(matrix)
     if number is not None and not np.isfinite(number).all():
         raise ValueError(f"The {operator.name} term of {name} must be finite, not NaN or infinite.")
-    trainable = is_trainable(matrix)
+    trainable, rounding = is_trainable(matrix), 0.0
+    if number is not None and number.dtype.kind in "fc":
+        rounding = 2 * np.finfo(number.dtype).eps * np.abs(number).max()
     if not trainable:
         matrix = number
     values = pauli_weights(matrix, count)
-    rounding = 0.0 if trainable else 4e-16 * np.abs(matrix).max()
+    if number is not None and np.abs(number - number.conj().T).max() <= 8 * rounding:
+        values = qml.math.real(values)  # single precision leaves more than the later check allows
     return PauliSentence(
         {
             PauliWord(dict(zip(operator.wires, letters, strict=True))): values[i]

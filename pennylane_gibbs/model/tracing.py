@@ -33,6 +33,8 @@ def concrete(value: Any) -> np.ndarray | None:
         value = jax.lax.stop_gradient(value) if isinstance(value, jax.core.Tracer) else value
         return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
     if backend == "torch":
+        if not value.ndim:
+            return np.asarray(value.item())  # this works under torch.func, and for any dtype
         return value.detach().cpu().resolve_conj().numpy()
     while hasattr(value, "_value"):  # autograd boxes a value once for each derivative
         value = value._value

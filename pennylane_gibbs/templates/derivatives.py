@@ -32,7 +32,8 @@ def displacement(values: Sequence[Any]) -> Any:
     backend = autoray.infer_backend(vector)
     if backend == "torch":
         vector = _torch_once().apply(vector).double()
-    elif backend == "jax":
+        return vector - vector.detach()
+    if backend == "jax":
         vector = _jax_once()(vector)
     elif hasattr(getattr(vector, "_value", None), "_value"):
         raise ValueError(SECOND_DERIVATIVE)
@@ -48,17 +49,28 @@ def linear(constant: Any, shift: Any, rates: Any) -> Any:
 
 
 @cache
+def jax_refusing(message: str) -> Any:
+    """The identity, which raises ``message`` if JAX differentiates it."""
+    import jax
+
+    def refuse(*_: Any) -> None:
+        raise ValueError(message)
+
+    identity = jax.custom_jvp(lambda array: array)
+    identity.defjvp(refuse)
+    return identity
+
+
+@cache
 def _jax_once() -> Any:
     """The identity, with a derivative that refuses to be differentiated."""
     import jax
 
-    def refuse(*_: Any) -> None:
-        raise ValueError(SECOND_DERIVATIVE)
+    def derivative(primals: tuple, tangents: tuple) -> tuple:
+        return jax_refusing(SECOND_DERIVATIVE)(primals[0]), tangents[0]
 
-    ones = jax.custom_jvp(lambda vector: jax.numpy.ones_like(vector))
-    ones.defjvp(refuse)
     identity = jax.custom_jvp(lambda vector: vector)
-    identity.defjvp(lambda primals, tangents: (primals[0], ones(primals[0]) * tangents[0]))
+    identity.defjvp(derivative)
     return identity
 
 
@@ -69,8 +81,12 @@ def _torch_once() -> Any:
 
     class Ones(torch.autograd.Function):
         @staticmethod
-        def forward(context: Any, vector: Any) -> Any:
+        def forward(vector: Any) -> Any:
             return torch.ones_like(vector)
+
+        @staticmethod
+        def setup_context(context: Any, inputs: Any, output: Any) -> None:
+            pass
 
         @staticmethod
         def backward(context: Any, gradient: Any) -> Any:
@@ -78,9 +94,12 @@ def _torch_once() -> Any:
 
     class Identity(torch.autograd.Function):
         @staticmethod
-        def forward(context: Any, vector: Any) -> Any:
-            context.save_for_backward(vector)
+        def forward(vector: Any) -> Any:
             return vector.clone()
+
+        @staticmethod
+        def setup_context(context: Any, inputs: Any, output: Any) -> None:
+            context.save_for_backward(*inputs)
 
         @staticmethod
         def backward(context: Any, gradient: Any) -> Any:

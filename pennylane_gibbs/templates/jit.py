@@ -6,7 +6,6 @@ that matrix, come from a callback.
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,24 @@ from pennylane.wires import WiresLike
 
 from ..preparation.compiled import Compiled
 from ..preparation.gates import MovingGates
-from .derivatives import stacked
+from .derivatives import SECOND_DERIVATIVE, jax_refusing, stacked
+
+_BACKPROP_ONLY = (
+    "Under jax.jit, a Gibbs template with traced parameters is a matrix for each step, and not "
+    'gates. Differentiate it with diff_method="backprop" on default.qubit. On other devices pass '
+    "diff_method=None, or use jax.grad without jax.jit."
+)
+
+
+class QubitUnitary(qml.QubitUnitary):
+    """PennyLane's, under its own name so that devices know it, but never synthesised.
+
+    PennyLane's synthesis drops weak entanglers, and can crash while it is traced.
+    """
+
+    def decomposition(self) -> list[Operator]:
+        """Refuses."""
+        raise ValueError(_BACKPROP_ONLY)
 
 
 class TracedStep(Operation):
@@ -34,16 +50,26 @@ class TracedStep(Operation):
     @staticmethod
     def compute_decomposition(matrix: Any, wires: WiresLike) -> list[Operator]:
         """One ``QubitUnitary``, for devices that take it."""
-        return [qml.QubitUnitary(_constant()(matrix), wires=wires)]
+        return [QubitUnitary(jax_refusing(_BACKPROP_ONLY)(matrix), wires=wires)]
 
 
-def check_traceable(method: str) -> None:
-    """Refuse what cannot be traced, and say so where the gates differ from those asked for."""
+def check_traceable(needs_radius: bool) -> None:
+    """Refuse what cannot be traced, and name what can."""
     if qml.compiler.active():
         raise ValueError(
             "Under qjit, beta and the coefficients of hamiltonian must be constants. To compile "
             'a circuit that depends on them, use jax.jit with method="exact" and a fixed radius.'
         )
+    if needs_radius:
+        raise ValueError(
+            "While beta or a coefficient is traced, as under jax.jit, the accuracy cannot decide "
+            'the shape of the circuit. Pass a fixed radius in place of epsilon, with method="exact"'
+            ", or differentiate without jax.jit."
+        )
+
+
+def warn_if_fitted(method: str) -> None:
+    """Say so where the gates differ from those asked for."""
     if method == "fitted":
         warnings.warn(
             "Gates cannot be searched for while beta or a coefficient is traced, so each step is "
@@ -89,26 +115,10 @@ def traced_matrices(
         )
 
     def derivative(primals: tuple, tangents: tuple) -> tuple[list[Any], list[Any]]:
-        stacks = call(primals[0], True)
+        stacks = call(jax_refusing(SECOND_DERIVATIVE)(primals[0]), True)
         changes = [jax.numpy.tensordot(tangents[0].astype(dtype), s[1:], 1) for s in stacks]
         return [stack[0] for stack in stacks], changes
 
     matrices = jax.custom_jvp(lambda vector: [stack[0] for stack in call(vector, False)])
     matrices.defjvp(derivative)
     return matrices(stacked(values).astype(float))
-
-
-@cache
-def _constant() -> Any:
-    """The identity, which refuses to be differentiated."""
-    import jax
-
-    def refuse(*_: Any) -> None:
-        raise ValueError(
-            'Under jax.jit, Gibbs templates differentiate only with diff_method="backprop" on '
-            "default.qubit. For other devices and methods, use jax.grad without jax.jit."
-        )
-
-    identity = jax.custom_jvp(lambda matrix: matrix)
-    identity.defjvp(refuse)
-    return identity

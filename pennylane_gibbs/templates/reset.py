@@ -35,4 +35,16 @@ def _measurement(wires: WiresLike, meas_uid: str, **_: object) -> None:
     MidMeasure(wires, reset=True, meas_uid=meas_uid)
 
 
-qml.add_decomps(Reset, _measurement)
+@qml.register_resources({ResetError: 1})
+def _channel(wires: WiresLike, **_: object) -> None:
+    ResetError(1.0, 0.0, wires=wires)
+
+
+@qml.register_resources({qml.SWAP: 1}, work_wires={"burnable": 1})
+def _swap(*_: float, wires: WiresLike) -> None:
+    with qml.allocate(1, restored=False) as spare:
+        qml.SWAP([*wires, *spare])
+
+
+qml.add_decomps(Reset, _measurement, _channel)
+qml.add_decomps(ResetError, _swap)

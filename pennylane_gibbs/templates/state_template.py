@@ -72,14 +72,9 @@ class StateTemplate(ThermalOperation):
         labels = self.wires.labels
         return tuple(labels[offset + qubit] for qubit in self._recipe.model.qubits_of(sites))
 
-    def _prepare(self) -> None:
-        if self._traced and self._recipe.options.radius is None:
-            raise ValueError(
-                "While beta or a coefficient is traced, as under jax.jit, the accuracy cannot "
-                "decide the shape of the circuit. Pass a fixed radius in place of epsilon, with "
-                'method="exact", or differentiate without jax.jit.'
-            )
-        super()._prepare()
+    @property
+    def _needs_radius(self) -> bool:
+        return self._recipe.options.radius is None
 
     def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
         return compile_state(problem) if differentiate else compile_outline(problem)

@@ -22,7 +22,7 @@ from ..preparation.compiled import Compiled
 from ..preparation.problem import Problem
 from .derivatives import displacement
 from .encoded_step import EncodedStep
-from .jit import TracedStep, check_traceable, traced_matrices
+from .jit import TracedStep, check_traceable, traced_matrices, warn_if_fitted
 from .petz_step import PetzStep, resources_of
 
 
@@ -69,8 +69,10 @@ class ThermalOperation(Operation):
             beta = beta if is_trainable(beta) else number
         with qml.QueuingManager.stop_recording():
             self._set(() if recipe.encoded else (beta, *coefficients), wires, recipe)
-            if not recipe.encoded:
-                self._prepare()
+            if self._traced:
+                check_traceable(self._needs_radius)
+            elif not recipe.encoded:
+                self._compiled()
         if isinstance(hamiltonian, Operator):
             qml.QueuingManager.remove(hamiltonian)
         self.queue()
@@ -79,11 +81,6 @@ class ThermalOperation(Operation):
         self._hyperparameters = {"recipe": recipe}
         self._last: tuple[Problem, Compiled] | None = None
         Operation.__init__(self, *data, wires=wires)
-
-    def _prepare(self) -> None:
-        """Do the work that may fail."""
-        if not self._traced:
-            self._compiled()
 
     @abstractmethod
     def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
@@ -96,6 +93,11 @@ class ThermalOperation(Operation):
     @property
     def _recipe(self) -> Recipe:
         return self.hyperparameters["recipe"]
+
+    @property
+    def _needs_radius(self) -> bool:
+        """Whether the wires of the steps depend on the values."""
+        return False
 
     @property
     def _values(self) -> Sequence[Any]:
@@ -146,7 +148,8 @@ class ThermalOperation(Operation):
 
             return compiled, make
 
-        check_traceable(self._recipe.options.method)
+        check_traceable(self._needs_radius)
+        warn_if_fitted(self._recipe.options.method)
         options = replace(self._recipe.options, method="exact")
         fixed = np.array([0.0 if is_trainable(v) else real_number(v, "beta") for v in self.data])
 

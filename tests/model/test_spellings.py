@@ -61,6 +61,13 @@ def test_a_weak_term_of_a_matrix_is_kept():
     assert min(abs(value) for value in operation.data) == pytest.approx(3e-9, rel=1e-6)
 
 
+def test_a_matrix_that_is_hermitian_to_single_precision():
+    unitary = qml.matrix(qml.exp(PLAIN + Y(1), 1j), [0, 1, 2]).astype(np.complex64)
+    matrix = unitary * np.arange(8, dtype=np.float32) @ unitary.conj().T
+    hamiltonian = qml.Hermitian(matrix, [0, 1, 2])
+    assert true_error(purify(hamiltonian, 0.3, 3, method="exact"), hamiltonian, 0.3) <= 1e-2
+
+
 def test_one_word_is_a_hamiltonian():
     for word in (PauliWord({0: "X", 1: "Y"}), X(0) @ Y(1)):
         assert true_error(purify(word, 1.0, 2), X(0) @ Y(1), 1.0) <= 1e-2

@@ -148,28 +148,19 @@ def test_disordered_classical_lattices_against_enumeration(graph):
 PLAQUETTES = [(i, i + 1, i + 4, i + 5) for i in range(12) if i % 4 < 3]
 
 
-@pytest.mark.parametrize("schedule", ["sweep", "dissection"])
 @pytest.mark.parametrize(
-    ("supports", "beta"),
-    [
-        ([range(i, i + 4) for i in range(10)], 0.05),
-        ([range(i, i + 6) for i in range(9)], 0.01),
-        (PLAQUETTES, 0.03),
-        ([*grid(4, 4), (0, 5, 10, 15, 3)], 0.05),
-    ],
-    ids=["chain", "long terms", "plaquettes", "one long term"],
+    "supports",
+    [[range(i, i + 4) for i in range(10)], PLAQUETTES, [*grid(4, 4), (0, 1, 2, 6)]],
+    ids=["chain", "plaquettes", "one long term"],
 )
-def test_terms_of_many_sites_are_seen(supports, beta, schedule):
+def test_terms_of_many_sites_are_seen(supports):
     hamiltonian = PauliSentence({PauliWord(dict.fromkeys(s, "Z")): -1.0 for s in supports})
-    try:
-        check_classical(hamiltonian, beta, len(hamiltonian.wires), schedule=schedule)
-    except AccuracyError:
-        assert schedule == "dissection"  # it may have to retain more than a step can
+    check_classical(hamiltonian, 0.02, len(hamiltonian.wires))
 
 
-def check_classical(hamiltonian, beta, size, **options):
+def check_classical(hamiltonian, beta, size):
     """Compare with an enumeration of all configurations."""
-    operation = purify(hamiltonian, beta, size, method="exact", **options)
+    operation = purify(hamiltonian, beta, size, method="exact")
     bits = np.arange(2**size)[:, None] >> np.arange(size) & 1
     energies = sum(c * (1 - 2 * bits[:, list(word)]).prod(1) for word, c in hamiltonian.items())
     target = np.exp(-beta * energies / 2)

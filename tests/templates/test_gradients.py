@@ -114,6 +114,20 @@ def test_jit_says_what_works():
         jax.jit(circuit("default.qubit", "backprop", radius=1))(point)
     with pytest.raises(ValueError, match=r'diff_method="backprop" on default\.qubit'):
         jax.jit(jax.grad(circuit("lightning.qubit", "adjoint", method="exact", radius=1)))(point)
+    with pytest.raises(ValueError, match="diff_method=None"):
+        jax.jit(circuit("lightning.qubit", "best", method="exact", radius=1))(point)
+    plain = circuit("lightning.qubit", None, method="exact", radius=1)
+    assert jax.jit(plain)(point) == pytest.approx(plain(point))
+    with pytest.raises(ValueError, match="first derivatives only"):
+        jax.jit(jax.hessian(circuit("default.qubit", "backprop", method="exact", radius=1)))(point)
+
+
+def test_functional_torch():
+    torch, point = pytest.importorskip("torch"), POINTS["symmetric"]
+    found = torch.func.grad(circuit("default.qubit", "backprop", method="exact"))(
+        torch.tensor(point)
+    )
+    assert np.abs(found.numpy() - exact_gradient(point)).max() <= 10 * EPSILON
 
 
 @pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
