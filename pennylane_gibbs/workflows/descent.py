@@ -18,6 +18,10 @@ _COLDEST = 25.0
 _MEMORY = 6
 _PATIENCE = 6
 _AVERAGED = 12
+_TOO_COLD = (
+    "The path got too cold: the coefficients keep moving, while the state hardly changes. "
+    "Raise regularization."
+)
 
 
 class Stuck(Exception):
@@ -42,17 +46,14 @@ def quasi_newton(objective: Objective, x: np.ndarray, goals: Sequence[float]) ->
         stalled = 0 if point.residual < 0.9 * best or length > _TRUST / 4 else stalled + 1
         best = min(best, point.residual)
         if matched > _PATIENCE or objective.length(point.x) > _COLDEST:
-            raise Stuck(
-                "The path got too cold: the coefficients keep moving, while the state hardly "
-                "changes. Pass a regularization."
-            )
+            raise Stuck(_TOO_COLD)
         if stalled > _PATIENCE:
             raise Stuck(
                 f"The residual stalled at {best:.1e}, where the circuits' own error hides the "
                 "way down. Raise precision to that, or make the circuits more accurate."
             )
 
-        step *= min(1.0, _TRUST / max(length, 1e-300))
+        step = _within(objective, step, _TRUST)
         # Convergence is fast, so the next residual is expected to be far below this one.
         wanted = max(goals[0], min(precision, point.residual / 10))
         try:
@@ -90,6 +91,10 @@ def _search(objective: Objective, start: Point, step: np.ndarray, precision: flo
     return objective.at(start.x + step, precision)
 
 
+def _within(objective: Objective, step: np.ndarray, limit: float) -> np.ndarray:
+    return step * (limit / max(objective.length(step), limit))
+
+
 def _lbfgs(
     gradient: np.ndarray, pairs: Sequence[Pair], inverse: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
@@ -112,21 +117,22 @@ def stochastic(objective: Objective, x: np.ndarray, precision: float) -> Iterato
         point = objective.at(x, precision)
         yield point
         if objective.length(x) > _COLDEST:
-            raise Stuck(
-                "The path got too cold: the coefficients keep growing. Pass a regularization."
-            )
+            raise Stuck(_TOO_COLD)
         quiet = np.all(np.abs(point.gradient) <= 3 * point.errors + 1e-12)
         if quiet:
             window.append(point)
         else:
             window.clear()
         if len(window) == _AVERAGED and _is_stationary(window):
-            yield objective.at(np.mean([point.x for point in window], axis=0), precision)
+            # The window's first points are still on their way, which the mean gradient undoes.
+            x, gradient = np.mean([(point.x, point.gradient) for point in window], axis=0)
+            step = objective.inverse_hessian(x)(gradient)
+            yield objective.at(x - _within(objective, step, _TRUST / 2), precision)
             return
         step = -objective.inverse_hessian(x)(point.gradient)
         if not quiet and point.gradient @ previous > -0.5 * (point.gradient @ step) * rate:
             rate = max(0.7 * rate, 0.05)  # the last step overshot
-        previous = step * min(rate, _TRUST / 2 / max(objective.length(step), 1e-300))
+        previous = _within(objective, rate * step, _TRUST / 2)
         x = x + previous
 
 

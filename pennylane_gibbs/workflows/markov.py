@@ -20,8 +20,7 @@ from ..thermal.mpo import ThermalMPO, is_narrow
 from ..thermal.partition import cluster_series, series_tail
 from .inputs import plain_number, read_system
 
-_STRIP_REACH = 20
-_CUTOFFS = (1e-6, 1e-7)
+_STRIP_SITES = 41
 _MAX_ORDER = 5
 _ROUNDING = 1e-13
 
@@ -74,7 +73,7 @@ def markov_profile(
     >>> from pennylane_gibbs.workflows import markov_profile
     >>> H = qml.spin.transverse_ising("chain", [8], coupling=1.0, h=1.0)
     >>> [round(markov_profile(H, beta).markov_length, 1) for beta in (1.0, 4.0)]
-    [0.2, 0.7]
+    [0.3, 1.1]
     """
     beta = plain_number(beta, "beta")
     max_distance = whole_number(max_distance, "max_distance", minimum=1)
@@ -116,7 +115,7 @@ def _information(system: System, site: int, max_distance: int) -> tuple[np.ndarr
     if is_small(system):
         exact = _on_window(gibbs_state(system), site, earlier, max_distance + 1)
         return exact, np.zeros(len(exact))
-    sites = sweep_order(system, distances(system, [site], _STRIP_REACH))
+    sites = sweep_order(system, list(distances(system, [site]))[:_STRIP_SITES])
     strip = system.patch(sites)
     if not is_narrow(strip) or bandwidth(strip) > 3:
         return _by_series(system, site, earlier, max_distance)
@@ -129,17 +128,17 @@ def _information(system: System, site: int, max_distance: int) -> tuple[np.ndarr
     # Unless the window holds every earlier site, C must keep a shell or two of its own.
     whole = len(local) == len(earlier)
     count = max_distance + 1 if whole else min(max_distance + 1, max(*local.values(), 2) - 1)
-    coarse, fine = (
-        _on_window(ThermalMPO(strip, cutoff), sites.index(site), local, count) for cutoff in _CUTOFFS
-    )
+    cutoff = 1e-7 if bandwidth(strip) == 1 else 2e-5  # a wider strip would run out of bond
+    states = [ThermalMPO(strip, 10 * cutoff), ThermalMPO(strip, cutoff)]
+    coarse, fine = (_on_window(state, sites.index(site), local, count) for state in states)
     beyond = 0.0 if whole else fine[-1] * min(fine[-1] / max(fine[-2:][0], _ROUNDING), 1.0)
-    return fine, np.abs(fine - coarse) + abs(beyond) + _CUTOFFS[-1] ** 2 * 100
+    return fine, np.abs(fine - coarse) + abs(beyond) + 10 * states[1].noise ** 2
 
 
 def _on_window(state: State, site: int, earlier: dict[int, int], count: int) -> np.ndarray:
-    """S(A|B) − S(A|BC) for up to ``count`` radii, while C is not empty."""
+    """S(A|B) − S(A|BC) for up to ``count`` radii, ending at the first that leaves C empty."""
     window = state.marginal([site, *earlier])
-    radii = range(min(count, max(earlier.values(), default=1)))
+    radii = range(min(count, 1 + max(earlier.values(), default=1)))
     shields = [[other for other in earlier if earlier[other] <= radius] for radius in radii]
     entropies = np.array([_conditional_entropy(window, site, shield) for shield in shields])
     return entropies - _conditional_entropy(window, site, list(earlier))
@@ -149,7 +148,9 @@ def _by_series(
     system: System, site: int, earlier: dict[int, int], max_distance: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """By a linked-cluster expansion, which resolves only the first few radii."""
-    orders = [order for order in range(MIN_ORDER, _MAX_ORDER + 1) if affordable(system, order, [site])]
+    orders = [
+        order for order in range(MIN_ORDER, _MAX_ORDER + 1) if affordable(system, order, [site])
+    ]
     if not orders:
         raise AccuracyError(
             f"The site has {len(system.neighbours[site])} neighbours, and is too densely coupled "
@@ -179,7 +180,7 @@ def _conditional_entropy(state: State, site: int, given: Sequence[int]) -> float
 def _decay_length(information: np.ndarray, errors: np.ndarray) -> float:
     resolved = int(np.logical_and.accumulate(information > 3 * errors).sum())
     if resolved < 2:
-        vanishes = np.all(information[1:] + errors[1:] < 1e-10)
+        vanishes = len(errors) > 1 and np.all(information[1:] + errors[1:] < 1e-7)
         return 0.0 if vanishes else float("nan")
     # Radius 0 is the plain mutual information, which is off the exponential.
     radii = np.arange(1 if resolved > 2 else 0, resolved)

@@ -64,7 +64,7 @@ def free_energy(
     scale = abs(beta) * len(system)
     value, error = log_partition(system, precision * scale)
     if error > precision * scale:
-        reachable = 1.5 * error / scale
+        reachable = 2 * error / scale
         advice = "Bring beta nearer to zero, or couple fewer sites."
         if reachable < np.abs(system.coefficients).sum() / scale or error < 1e-9 * len(system):
             advice = f"About precision={reachable:.2g} is reachable: ask for that, or change beta."

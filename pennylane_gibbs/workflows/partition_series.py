@@ -17,6 +17,9 @@ _FIRST_ORDER = 3
 _MAX_CLUSTER_DIMENSION = 2**8
 _LONGEST_WALK = 60
 _HOPELESS = 4.0
+_SAMPLE = 16
+_GOLDEN = (5**0.5 - 1) / 2
+_COSTLY_ORDER = 5  # later orders are slow, and gain a factor of ten at best
 
 
 def by_series(system: System, tolerance: float) -> tuple[float, float]:
@@ -24,33 +27,39 @@ def by_series(system: System, tolerance: float) -> tuple[float, float]:
 
     A series that is far from ``tolerance`` is abandoned, and only its error means anything.
     """
-    expansion = _Expansion(system, tolerance / len(system))
-    total = error = 0.0
-    misses = 0
-    # The late sites have whole surroundings, so they show first whether it is too cold.
-    for done, site in enumerate(
-        sorted(range(len(system)), key=lambda s: abs(s - len(system) // 2))
-    ):
-        value, tail = expansion.added_by(site)
-        total, error = total + value, error + tail
-        misses += tail > _HOPELESS * tolerance / len(system)
-        if error > tolerance or misses > max(2, done / 2):
-            return total, max(error, error * len(system) / (done + 1))
-    return total, error
+    size, expansion = len(system), _Expansion(system)
+    # Sites in a scattered order show early whether the whole can meet the tolerance.
+    scattered = np.argsort((np.arange(size)[::-1] * _GOLDEN) % 1).tolist()
+    values, tails = np.zeros((2, size))
+    aim = tolerance / size
+    for done, site in enumerate(scattered, 1):
+        values[site], tails[site] = expansion.added_by(site, aim)
+        if done % _SAMPLE == 0 and tails.sum() > _HOPELESS * aim * done:
+            return 0.0, tails.sum() * size / done
+    # Where a seam falls short, the other sites make up for it.
+    spare = tolerance - tails[tails > aim].sum()
+    for site in scattered:
+        if (
+            spare > 0.1 * tolerance
+            and tails.sum() > tolerance
+            and spare / size < tails[site] <= aim
+        ):
+            values[site], tails[site] = expansion.added_by(site, spare / size)
+    return float(values.sum()), float(tails.sum())
 
 
 class _Expansion:
-    """Takes the series of each site as far as ``tolerance`` asks."""
+    """Takes the series of each site as far as a tolerance asks."""
 
-    def __init__(self, system: System, tolerance: float) -> None:
-        self._system, self._tolerance = system, tolerance
+    def __init__(self, system: System) -> None:
+        self._system = system
         self._series: dict[tuple, np.ndarray | None] = {}
         self._clusters: dict[tuple, float] = {}
         self._pins = _pinning_fields(system)
 
-    def added_by(self, site: int) -> tuple[float, float]:
+    def added_by(self, site: int, tolerance: float) -> tuple[float, float]:
         """What ``site`` adds to the sites before it, and the estimated error."""
-        system, best, walks = self._system, (0.0, inf), self._walks(site)
+        system, best, walks = self._system, (0.0, inf), self._walks(site, tolerance)
         for order in range(1, 12):
             ball = sorted(distances(system, [site], order, lambda other: other < site))
             complete = len(ball) <= order
@@ -65,7 +74,7 @@ class _Expansion:
             if (terms := self._series[patch.key, order]) is None:
                 break
             best = float(terms.sum()), 0.0 if complete else _remainder(terms, walks)
-            if best[1] <= self._tolerance:
+            if best[1] <= tolerance or (order >= _COSTLY_ORDER and best[1] > 10 * tolerance):
                 break
         return best
 
@@ -83,7 +92,7 @@ class _Expansion:
             self._clusters[cluster.key] = dense_log_partition(cluster)
         return self._clusters[cluster.key]
 
-    def _walks(self, site: int) -> list[float]:
+    def _walks(self, site: int, tolerance: float) -> list[float]:
         """Entry n is the weight of the loops, and of the paths between fields, with n + 1 sites.
 
         A series looks converged until its first loop closes, on a honeycomb say. In the Ising
@@ -103,7 +112,7 @@ class _Expansion:
                     elif other < site and other != previous:
                         longer[here, other] += weight * tanh(coupling)
             weights.append(closed)
-            walks = {edge: w for edge, w in longer.items() if w > 0.02 * self._tolerance}
+            walks = {edge: w for edge, w in longer.items() if w > 0.02 * tolerance}
         return weights
 
 
