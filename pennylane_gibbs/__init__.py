@@ -10,7 +10,7 @@ from .templates.gibbs_purification import GibbsPurification
 from .templates.gibbs_state import GibbsState
 from .templates.imaginary_time_lcu import ImaginaryTimeLCU
 from .templates.petz_recovery import PetzRecovery
-from .workflows import fit_gibbs_model, free_energy, thermal_expval
+from .workflows import fit_gibbs_model, free_energy, markov_profile, thermal_expval
 
 __version__ = _version("pennylane-gibbs")
 
@@ -23,6 +23,7 @@ __all__ = [
     "PetzRecovery",
     "fit_gibbs_model",
     "free_energy",
+    "markov_profile",
     "thermal_expval",
 ]
 

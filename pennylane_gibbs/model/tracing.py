@@ -19,6 +19,11 @@ def is_trainable(value: Any) -> bool:
     """Whether a derivative with respect to ``value`` may be asked for."""
     if is_plain(value):
         return False
+    if autoray.infer_backend(value) == "torch":
+        from torch.autograd.forward_ad import unpack_dual
+
+        if unpack_dual(value).tangent is not None:
+            raise ValueError("Forward-mode torch derivatives are not supported. Use backward().")
     return bool(qml.math.is_abstract(value) or qml.math.requires_grad(value))
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
+
 from ..model.errors import AccuracyError
 from ..model.system import System
 from ..thermal.mpo import is_narrow
@@ -16,7 +18,7 @@ from .strips import StripAtlas, strip_solver
 SMALL_DIMENSION = 2**10
 """A connected system up to this dimension is diagonalised."""
 DENSE_QUBITS = 12
-"""A system of up to this many qubits is diagonalised when nothing else is accurate enough."""
+"""When nothing else is accurate enough, this many qubits are diagonalised; one fewer if complex."""
 
 
 def is_small(system: System) -> bool:
@@ -37,7 +39,7 @@ def atlases(system: System, tolerance: float, radius: int = 0) -> list[Callable[
         ways.append(partial(BallAtlas, system, MIN_ORDER, radius))
     if narrow:
         ways.append(partial(StripAtlas, system, tolerance))
-    if sum(system.qubits) <= DENSE_QUBITS:
+    if sum(system.qubits) + np.iscomplexobj(system.amplitudes) <= DENSE_QUBITS:
         ways.append(partial(WholeAtlas, system))
     return ways
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf, sqrt
 
 import numpy as np
+from tqdm import tqdm
 
 from ..model.options import Options, Order
 from ..model.system import System
@@ -84,7 +85,9 @@ class ComponentPlanner:
         steps: list[PlannedStep] = []
         missed: list[PlannedStep] = []
         spent, summed = 0.0, 0.0
-        for new in order:
+        progress = self._options.progress
+        bar = {"delay": 0 if progress else 3, "disable": progress is False, "leave": False}
+        for new in tqdm(order, "Planning", unit="step", **bar):
             step = self._step(atlas, stepper, prepared, new, known, limits.tolerance)
             steps.append(step)
             prepared[list(new)] = True

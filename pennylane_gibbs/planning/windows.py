@@ -209,7 +209,7 @@ class WindowSolver:
         rest = [site for site in probes if site not in retained]
         space = MAX_WINDOW // self.system.dimension((*retained, *new))
         isometry = self.petz(retained, new)[0]
-        parts = [rest] if self._reach is None else self._chop(rest, space)
+        parts = self._chop(rest, space)
         error = sum(self._on_window(part, retained, new, isometry).total ** 2 for part in parts)
         return float(f"{error + 1e-20:.2e}")
 
@@ -240,6 +240,6 @@ class WindowSolver:
         key = tuple(sorted(sites))
         if (found := self._marginals.get(key)) is None:
             found = self.state.marginal(key)
-            if found.root.size <= MAX_WINDOW**2:
+            if found.root.size <= 4 * MAX_WINDOW**2:
                 self._marginals[key] = found
         return found

@@ -45,14 +45,21 @@ def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
 
     tangents, moving = None, None
     if problem.velocity is not None:
+        if error > 5 * STEP * epsilon:
+            raise AccuracyError(
+                f"The derivatives are out of reach at epsilon={epsilon:g}: the retained wires have "
+                "states so improbable that rounding decides them. The step itself is reachable. "
+                "Lower beta, raise epsilon, or differentiate GibbsPurification."
+            )
         changes = []
         for direction in problem.velocity.toarray():
             step = STEP / (np.abs(direction).max(initial=0) or 1.0)
             ends = [system.coefficients + sign * step * direction for sign in (1, -1)]
             roots = [_root(system.with_coefficients(c), retained + new, epsilon)[0] for c in ends]
-            ahead, behind = (np.matmul(*petz_isometry(end, 2**retained)) for end in roots)
+            ahead, behind = (petz_isometry(end, 2**retained)[0] for end in roots)
             changes.append((ahead - behind) / (2 * step))
-        tangents = isometry_tangents(isometry, weight, np.array(changes))
+        # Every input counts alike here, so the weight is the identity.
+        tangents = isometry_tangents(isometry, np.eye(2**retained), np.array(changes))
         moving = np.arange(len(changes))
 
     gates: StepGates = exact_gates(isometry, tangents)

@@ -23,6 +23,7 @@ from ..model.checks import disjoint_wires, wire_list
 from ..model.operators import pauli_sentence
 from ..model.tracing import concrete, is_trainable
 from .estimator import register_estimator
+from .queuing import dequeue
 
 #: The most gates that ``decomposition()`` will list. Each takes about half a kilobyte.
 MAX_GATES = 1_000_000
@@ -231,9 +232,8 @@ def constant(value: Any, name: str) -> Any:
 
 def constant_sentence(operator: Any, name: str, *, hermitian: bool = True) -> dict[Any, complex]:
     """The nonzero Pauli terms of ``operator``, which is taken off the queue of a QNode."""
-    if isinstance(operator, qml.operation.Operator):
-        qml.QueuingManager.remove(operator)
     sentence = pauli_sentence(operator, name, hermitian=hermitian)
+    dequeue(operator, wires_of(operator, sentence), from_zero=False)
     values = {word: concrete(constant(value, name)) for word, value in sentence.items()}
     return {
         word: complex(value) for word, value in values.items() if value is not None and value != 0

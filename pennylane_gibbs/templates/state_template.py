@@ -34,6 +34,8 @@ def read_state(
 class StateTemplate(ThermalOperation):
     """A Gibbs state on the first register."""
 
+    _from_zero = True
+
     @property
     def estimated_error(self) -> float:
         """The estimated distance ‖prepared − Γ‖₂ of the whole purification, phase included."""

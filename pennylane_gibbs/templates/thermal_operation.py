@@ -24,6 +24,7 @@ from .derivatives import displacement
 from .encoded_step import EncodedStep
 from .jit import TracedStep, check_traceable, traced_matrices, warn_if_fitted
 from .petz_step import PetzStep, resources_of
+from .queuing import dequeue
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class ThermalOperation(Operation):
     grad_method = None
     resource_keys: ClassVar[set[str]] = {"parts"}
     batch_size = None
+    _from_zero = False  # whether all of its wires must start in 0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -73,8 +75,8 @@ class ThermalOperation(Operation):
                 check_traceable(self._needs_radius)
             elif not recipe.encoded:
                 self._compiled()
-        if isinstance(hamiltonian, Operator):
-            qml.QueuingManager.remove(hamiltonian)
+        inputs = [*wires, *hamiltonian.wires] if hasattr(hamiltonian, "wires") else wires
+        dequeue(hamiltonian, inputs, from_zero=self._from_zero)
         self.queue()
 
     def _set(self, data: Sequence[Any], wires: Wires, recipe: Recipe) -> None:

@@ -105,6 +105,29 @@ def test_draw_and_specs_with_a_hamiltonian_built_inside():
     assert qml.specs(circuit, level="device")()["resources"].gate_types == {"PetzStep": 2}
 
 
+BUILT_INSIDE = {
+    "spin": lambda: qml.spin.transverse_ising("chain", [2], coupling=1.0, h=1.0),
+    "linear combinations": lambda: 2 * qml.Hamiltonian([0.3], [qml.Z(0) @ qml.Z(1)]) + qml.X(0),
+    "simplified": lambda: (qml.X(0) @ qml.X(1) + qml.Z(0) + qml.Z(0)).simplify(),
+    "sentence": lambda: (0.6 * qml.X(0) @ qml.X(1) + 0.8 * qml.Z(0)).pauli_rep,
+}
+
+
+@pytest.mark.parametrize("name", BUILT_INSIDE)
+def test_building_the_hamiltonian_inside_adds_no_gates(name):
+    def circuit():
+        hamiltonian = BUILT_INSIDE[name]()
+        qml.Hadamard("c")
+        qml.ctrl(qml.GibbsPurification, "c")(hamiltonian, 1.0, [0, 1], [2, 3], method="exact")
+        qml.s_prod(-1, qml.Z(0))  # a gate, which must stay
+        if name != "sentence":  # its sum is unitary, so it could be a gate too
+            hamiltonian = BUILT_INSIDE[name]()
+        qml.PetzRecovery(hamiltonian, 1.0, [0], [4], [5], method="exact")
+
+    names = [gate.name for gate in qml.tape.make_qscript(circuit)()]
+    assert names == ["Hadamard", "C(GibbsPurification)", "SProd", "PetzRecovery"]
+
+
 @pytest.mark.filterwarnings("error")
 def test_graph_decomposition(operation):
     qml.decomposition.enable_graph()

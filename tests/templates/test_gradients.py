@@ -188,6 +188,23 @@ def test_petz_recovery(method):
     assert qml.grad(agreement)(qml.numpy.array(0.6)) == pytest.approx(expected, abs=1e-2)
 
 
+def test_petz_recovery_on_an_improbable_input():
+    def slope(field):
+        @qml.qnode(qml.device("default.qubit"))
+        def function(coupling):
+            terms = [qml.Z(0), qml.Z(0) @ qml.Z(1)]
+            hamiltonian = qml.Hamiltonian([-field, coupling], terms)
+            qml.X(0)
+            qml.PetzRecovery(hamiltonian, 1.0, [0], [1], ["p"], method="exact")
+            return qml.expval(qml.Z(1))
+
+        return qml.grad(function)(qml.numpy.array(0.3))
+
+    assert slope(17.0) == pytest.approx(1 / np.cosh(0.3) ** 2, abs=1e-4)
+    with pytest.raises(ValueError, match="derivatives are out of reach"):
+        slope(22.0)
+
+
 def test_block_encoding_refuses_trainable_input():
     with pytest.raises(ValueError, match="beta is trainable"):
         purify(qml.Z(0), qml.numpy.array(0.5), 1, method="block_encoding")
