@@ -42,7 +42,7 @@ def main(output, small):
     # At zero the transverse fields have no gradient, by symmetry, so they start away from it.
     weights = pnp.array([0.0] * (len(terms) - size) + [0.3] * size, requires_grad=True)
     optimizer, losses = qml.MomentumOptimizer(0.5, momentum=0.5), []
-    for _ in range(20 if small else 80):
+    for _ in range(20 if small else 30):
         weights, loss = optimizer.step_and_cost(divergence, weights)
         losses.append(float(loss))
     learnt = np.array(model(weights))

@@ -33,7 +33,7 @@ def main(output, small):
     for shots in budgets:
         measured = 2 * rng.binomial(shots, (1 + values) / 2) / shots - 1
         # Noisy data may belong to no state at all. A penalty that fades with the noise cures that.
-        fits.append(gibbs.fit_gibbs_model(terms, measured, regularization=1 / shots))
+        fits.append(gibbs.fit_gibbs_model(terms, measured, regularization=shots**-0.5))
     errors = np.array([np.sqrt(np.mean((fit.coefficients - truth) ** 2)) for fit in fits])
 
     figure = Figure(figsize=(9, 3.6), layout="constrained")

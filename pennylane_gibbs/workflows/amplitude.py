@@ -21,7 +21,7 @@ from .words import WordTable
 
 DEFAULT_SHOTS = 100
 MIN_SHOTS = 10
-MAX_SIMULATED_WIRES = 24
+MAX_SIMULATED_WIRES = 20
 
 _RULED_OUT = 50.0  # a deviance above the best one's, at which an angle is given up for good
 

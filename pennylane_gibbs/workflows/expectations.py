@@ -75,9 +75,9 @@ def thermal_expval(
         AccuracyError: if ``precision`` is out of reach
 
     >>> import pennylane as qml
-    >>> from pennylane_gibbs.workflows import thermal_expval
+    >>> import pennylane_gibbs as gibbs
     >>> H = qml.spin.transverse_ising("chain", [40], coupling=1.0, h=1.0)
-    >>> result = thermal_expval(H, 1.0, [qml.X(20), qml.Z(20) @ qml.Z(23)])
+    >>> result = gibbs.thermal_expval(H, 1.0, [qml.X(20), qml.Z(20) @ qml.Z(23)])
     >>> print(result.values.round(2), result.errors.max() < 1e-3)
     [0.56 0.24] True
     """

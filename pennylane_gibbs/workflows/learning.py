@@ -84,8 +84,8 @@ def fit_gibbs_model(
         **options: for :func:`thermal_expval`, such as ``device``, ``shots`` and ``method``
 
     >>> import pennylane as qml
-    >>> from pennylane_gibbs.workflows import fit_gibbs_model
-    >>> fit = fit_gibbs_model([qml.Z(0) @ qml.Z(1), qml.X(0), qml.X(1)], [0.5, -0.2, 0.3])
+    >>> import pennylane_gibbs as gibbs
+    >>> fit = gibbs.fit_gibbs_model([qml.Z(0) @ qml.Z(1), qml.X(0), qml.X(1)], [0.5, -0.2, 0.3])
     >>> print(fit.converged, fit.coefficients.round(2))
     True [-0.58  0.22 -0.34]
     """

@@ -48,9 +48,9 @@ def free_energy(
         AccuracyError: if the estimated error cannot be brought within ``precision``
 
     >>> import pennylane as qml
-    >>> from pennylane_gibbs.workflows import free_energy
+    >>> import pennylane_gibbs as gibbs
     >>> H = qml.spin.transverse_ising("chain", [40], coupling=1.0, h=1.0)
-    >>> print(f"{free_energy(H, 1.0) / 40:.3f}")
+    >>> print(f"{gibbs.free_energy(H, 1.0) / 40:.3f}")
     -1.408
     """
     beta = plain_number(beta, "beta")

@@ -207,3 +207,9 @@ def test_bad_input(change, error, message):
     arguments = {"hamiltonian": ising(chain(2)), "beta": 1.0, "observables": qml.X(0)}
     with pytest.raises(error, match=message):
         thermal_expval(**arguments | change)
+
+
+def test_a_cold_system_whose_last_step_is_wider_than_the_device_takes_whole():
+    hamiltonian = ising(chain(10))
+    result = thermal_expval(hamiltonian, 8.0, hamiltonian)
+    assert_covered(result, ising_energy(np.ones(9), np.ones(10), 8.0), 1e-3 * len(hamiltonian))
