@@ -136,9 +136,7 @@ def fit_gibbs_model(
 
         failure = _follow(objective, points, record, max_iterations)
     coefficients = history[-1].coefficients.copy() if history else start
-    reason = (
-        failure or f"The model meets the targets, with a residual of {history[-1].residual:.1e}."
-    )
+    reason = failure or f"The fit converged, with a residual of {history[-1].residual:.1e}."
     return GibbsFit(coefficients, failure is None, reason, tuple(history))
 
 
