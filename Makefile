@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := test,lint,docs,plot,jax,torch,dask,bench,qiskit
+EXTRAS := test,lint,docs,plot,jax,torch,dask,bench,qiskit,demos
 
 .PHONY: demo test extras lint docs bench
 

@@ -20,9 +20,10 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from .adjoint import is_rotation
-from .gates import COMMON, INERT, MAX_GATE_WIRES, wires_of
+from .gates import COMMON, INERT, wires_of
 
 NAME = "gibbs.lightcone"
+MAX_MATRIX_WIRES = 11  # the widest exact step, which would otherwise expand into a million gates
 Transformed = tuple[Sequence[QuantumScript], Callable[[Sequence[Any]], Any]]
 
 _PLAIN = COMMON | INERT | {MidMeasure}  # not its subclasses, which measure in other bases
@@ -76,7 +77,7 @@ def decompose_to_matrices(tape: QuantumScript, to_rotations: bool) -> Transforme
             return True
         if not op.has_matrix:
             return isinstance(op, qml.QubitUnitary)
-        if len(op.wires) > MAX_GATE_WIRES:
+        if len(op.wires) > MAX_MATRIX_WIRES:
             return isinstance(op, qml.QubitUnitary | qml.GlobalPhase)
         if to_rotations and any(map(qml.math.requires_grad, op.data)):
             # A trainable matrix stays whole. It runs, and is refused if a gradient is asked for.

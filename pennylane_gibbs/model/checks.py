@@ -91,3 +91,19 @@ def paired_wires(**registers: Wires) -> None:
             f"{first} and {second} must have the same length, as they pair one to one; "
             f"got {len(left)} and {len(right)}."
         )
+
+
+def work_register(given: Any, needed: int, others: Wires, tag: str = "") -> Wires:
+    """The first ``needed`` of the user's ``work_wires``, or fresh labels if there are none."""
+    if given is None:
+        taken = set(others)
+        labels = (f"work{index}{tag}" for index in range(needed + len(others)))
+        return Wires([label for label in labels if label not in taken][:needed])
+    work = wire_list(given, "work_wires", allow_empty=True)
+    disjoint_wires(**{"the system wires": others, "work_wires": work})
+    if len(work) < needed:
+        raise ValueError(
+            f"This circuit needs {needed} work wires here, and work_wires has {len(work)}. Pass "
+            f"at least {needed}, or None for fresh labels; a larger epsilon may need fewer."
+        )
+    return work[:needed]

@@ -28,16 +28,20 @@ def is_small(system: System) -> bool:
     )
 
 
+def is_chainlike(system: System) -> bool:
+    """Whether a system in sweep order is no wider than a ladder, or than one of its terms."""
+    widest = max(map(len, system.terms), default=0)
+    return is_narrow(system) and bandwidth(system) <= max(2, widest - 1)
+
+
 def atlases(system: System, tolerance: float, radius: int = 0) -> list[Callable[[], Atlas]]:
     """The ways to cover a connected system in sweep order, the most promising first."""
     if is_small(system):
         return [partial(WholeAtlas, system)]
     ways: list[Callable[[], Atlas]] = []
-    narrow = is_narrow(system)
-    chainlike = narrow and bandwidth(system) <= max(2, max(map(len, system.terms), default=0) - 1)
-    if not chainlike and affordable(system, MIN_ORDER):
+    if not is_chainlike(system) and affordable(system, MIN_ORDER):
         ways.append(partial(BallAtlas, system, MIN_ORDER, radius))
-    if narrow:
+    if is_narrow(system):
         ways.append(partial(StripAtlas, system, tolerance))
     if sum(system.qubits) + np.iscomplexobj(system.amplitudes) <= DENSE_QUBITS:
         ways.append(partial(WholeAtlas, system))

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count
 from typing import Any
 
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
-from ..model.checks import disjoint_wires, real_number, wire_list
+from ..model.checks import real_number, work_register
 from ..preparation.problem import Problem
 from ..preparation.state import compile_state
 from .encoded_operation import constant
@@ -112,17 +112,7 @@ def _with_work(
     recipe: Recipe, problem: Problem, steps: Sequence[EncodedStep], wires: Wires, given: Any
 ) -> tuple[Recipe, Wires]:
     needed = max(len(step.work_wires) for step in steps)
-    if given is None:
-        taken = set(wires)
-        work = Wires([*islice((w for i in count() if (w := f"work{i}") not in taken), needed)])
-    else:
-        work = wire_list(given, "work_wires", allow_empty=True)
-        disjoint_wires(**{"the other wires": wires, "work_wires": work})
-    if len(work) < needed:
-        raise ValueError(
-            f"work_wires must hold at least {needed} wires here, got {len(work)}. "
-            "Pass more, or None for fresh labels."
-        )
+    work = work_register(given, needed, wires)
     registers = (*recipe.registers, needed)
     full = replace(recipe, registers=registers, constants=problem.values, encoded=tuple(steps))
-    return full, Wires([*wires, *work[:needed]])
+    return full, Wires([*wires, *work])

@@ -19,7 +19,7 @@ from ..encodings.circuit import Gate
 from ..encodings.compiled import Compiled, ErrorKind
 from ..encodings.encoding import embedded
 from ..encodings.paulis import Terms
-from ..model.checks import disjoint_wires, wire_list
+from ..model.checks import work_register
 from ..model.operators import pauli_sentence
 from ..model.tracing import concrete, is_trainable
 from .estimator import register_estimator
@@ -77,22 +77,11 @@ class EncodedOperation(Operation):
         return cls._placed(recipe, [w if qml.math.is_abstract(w) else int(w) for w in wires])
 
     def _place(self, recipe: Recipe, system: Wires, work_wires: WiresLike | None) -> None:
-        count = recipe.compiled.encoding.work_wires
-        if work_wires is None:
-            suffix = self._suffix(recipe, system)
-            labels = (f"work{i}{suffix}" for i in range(count + len(system)))
-            work = Wires([label for label in labels if label not in system])
-        else:
-            work = wire_list(work_wires, "work_wires", allow_empty=True)
-            disjoint_wires(**{"the system wires": system, "work_wires": work})
-        if len(work) < count:
-            raise ValueError(
-                f"{type(self).__name__} needs {count} work wires here, and work_wires has "
-                f"{len(work)}. Pass at least {count}, or None for fresh labels; a larger epsilon "
-                "may need fewer."
-            )
+        work = work_register(
+            work_wires, recipe.compiled.encoding.work_wires, system, self._suffix(recipe, system)
+        )
         self._hyperparameters = {"recipe": recipe}
-        Operation.__init__(self, wires=system + work[:count])
+        Operation.__init__(self, wires=system + work)
 
     @staticmethod
     def _suffix(recipe: Recipe, system: Wires) -> str:

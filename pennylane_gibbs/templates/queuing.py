@@ -28,7 +28,7 @@ def dequeue(operator: Any, wires: Iterable[Hashable], *, from_zero: bool) -> Non
         if isinstance(operator, Operator):
             queue.remove(operator)
         touched: set[Hashable] = set()
-        trailing = []
+        trailing: list[Operator] = []
         for item in queue.queue:
             if not isinstance(item, Sum | SProd) or not own.issuperset(item.wires):
                 touched.update(getattr(item, "wires", ()))
@@ -43,4 +43,4 @@ def dequeue(operator: Any, wires: Iterable[Hashable], *, from_zero: bool) -> Non
 
 def _may_be_unitary(operator: Operator) -> bool:
     values = [concrete(value) for value in (operator.pauli_rep or {}).values()]
-    return abs(sum(abs(value) ** 2 for value in values if value is not None) - 1) < 1e-6
+    return abs(sum(abs(complex(value)) ** 2 for value in values if value is not None) - 1) < 1e-6

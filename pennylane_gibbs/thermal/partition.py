@@ -41,3 +41,9 @@ def series_tail(terms: np.ndarray) -> float:
     recent, earlier = sizes[-2:].sum(), sizes[-4:-2].sum()
     ratio = float(np.clip(recent / max(earlier, 1e-300), 0.05, 0.9))
     return float(1.5 * recent * ratio / (1 - ratio))
+
+
+def unheld_terms(system: System, root: int, order: int) -> np.ndarray:
+    """The sizes of the terms at ``root`` that have too many sites for any cluster of this order."""
+    wide = [index for index in system.terms_at[root] if len(system.terms[index]) > order + 1]
+    return np.abs(system.coefficients[wide])

@@ -12,8 +12,6 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.tape import QuantumScript
 
 from ..devices import LightconeDevice
-from ..devices.gates import MAX_GATE_WIRES
-from ..templates.petz_step import PetzStep
 from .execution import run
 from .words import WordTable, commuting_groups
 
@@ -83,23 +81,9 @@ def measure_by_shots(
 def _expectations(
     preparation: Operator, observables: Sequence[Operator], device: Device, shots: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    tape = QuantumScript(
-        _operations(preparation, device), list(map(qml.expval, observables)), shots=shots
-    )
+    tape = QuantumScript([preparation], list(map(qml.expval, observables)), shots=shots)
     (results,), (errors,) = run(device, [tape])
     return np.real(results).astype(float).reshape(-1), errors
-
-
-def _operations(preparation: Operator, device: Device) -> list[Operator]:
-    """``gibbs.lightcone`` would expand the widest exact steps into a million gates each."""
-    if not isinstance(device, LightconeDevice):
-        return [preparation]
-    return [
-        qml.QubitUnitary(step.matrix(), step.wires)
-        if isinstance(step, PetzStep) and len(step.wires) > MAX_GATE_WIRES
-        else step
-        for step in preparation.decomposition()
-    ]
 
 
 def _sampling_tape(preparation: Operator, words: Sequence[PauliWord], shots: int) -> QuantumScript:

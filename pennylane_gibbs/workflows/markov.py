@@ -17,7 +17,7 @@ from ..planning.graph import bandwidth, distances, sweep_order, swept_components
 from ..planning.windows import MAX_WINDOW, State
 from ..thermal.dense import gibbs_state
 from ..thermal.mpo import ThermalMPO, is_narrow
-from ..thermal.partition import cluster_series, series_tail
+from ..thermal.partition import cluster_series, series_tail, unheld_terms
 from .inputs import plain_number, read_system
 
 _STRIP_SITES = 41
@@ -70,7 +70,7 @@ def markov_profile(
         levels: the number of basis states in use, for all sites or for each
 
     >>> import pennylane as qml
-    >>> from pennylane_gibbs.workflows import markov_profile
+    >>> from pennylane_gibbs import markov_profile
     >>> H = qml.spin.transverse_ising("chain", [8], coupling=1.0, h=1.0)
     >>> [round(markov_profile(H, beta).markov_length, 1) for beta in (1.0, 4.0)]
     [0.3, 1.1]
@@ -167,7 +167,8 @@ def _by_series(
 
     terms = cluster_series(patch, 0, order, information)
     assert terms is not None, "an affordable order has few enough clusters"
-    return terms.sum(axis=0), np.array([series_tail(column) for column in terms.T])
+    unheld = np.sum(unheld_terms(patch, 0, order) ** 2)
+    return terms.sum(axis=0), np.array([series_tail(column) for column in terms.T]) + unheld
 
 
 def _conditional_entropy(state: State, site: int, given: Sequence[int]) -> float:

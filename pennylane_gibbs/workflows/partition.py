@@ -10,7 +10,7 @@ import numpy as np
 from ..model.checks import positive_number
 from ..model.errors import AccuracyError
 from ..model.system import System
-from ..planning.choice import DENSE_QUBITS, is_small
+from ..planning.choice import DENSE_QUBITS, is_chainlike, is_small
 from ..planning.graph import bandwidth, swept_components
 from ..thermal.dense import rounding_error
 from ..thermal.mpo import is_narrow
@@ -101,7 +101,7 @@ def _methods(system: System) -> list[Method]:
     if is_small(system):
         return [_by_diagonalising]
     narrow = is_narrow(system)
-    methods: list[Method] = [by_series] if not narrow or bandwidth(system) > 2 else []
+    methods: list[Method] = [] if is_chainlike(system) else [by_series]
     dense = system.dimension(range(min(len(system), 64))) <= 2**DENSE_QUBITS and len(system) < 64
     if narrow and (not dense or bandwidth(system) == 1):
         methods.append(by_strips)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.system import System
 from ..planning.graph import distances
-from ..thermal.partition import cluster_series, dense_log_partition, series_tail
+from ..thermal.partition import cluster_series, dense_log_partition, series_tail, unheld_terms
 
 _FIRST_ORDER = 3
 _MAX_CLUSTER_DIMENSION = 2**8
@@ -73,7 +73,8 @@ class _Expansion:
                 self._series[patch.key, order] = self._expand(patch, order)
             if (terms := self._series[patch.key, order]) is None:
                 break
-            best = float(terms.sum()), 0.0 if complete else _remainder(terms, walks)
+            unheld = float(unheld_terms(patch, len(patch) - 1, order).sum())
+            best = float(terms.sum()), 0.0 if complete else _remainder(terms, walks) + unheld
             if best[1] <= tolerance or (order >= _COSTLY_ORDER and best[1] > 10 * tolerance):
                 break
         return best

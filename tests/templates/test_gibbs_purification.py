@@ -179,6 +179,6 @@ def test_block_encoding_method():
         @ state.transpose(np.argsort(live)).ravel()
     )
     assert np.sqrt(2 - 2 * overlap.real) <= operation.estimated_error <= 1e-2
-    with pytest.raises(ValueError, match=f"at least {len(operation.work_wires)} wires"):
+    with pytest.raises(ValueError, match=f"needs {len(operation.work_wires)} work wires"):
         purify(hamiltonian, 0.25, 4, method="block_encoding", work_wires=["w"])
     qml.ops.functions.assert_valid(operation, skip_wire_mapping=True)  # it has only 26 letters

@@ -142,3 +142,25 @@ def test_bad_input():
         free_energy(PauliSentence(), 1)
     with pytest.raises(AccuracyError, match="out of reach"):
         free_energy(ising(list(nx.complete_graph(16).edges)), 1.0)
+
+
+@pytest.mark.parametrize(
+    "supports",
+    [
+        [range(i, i + 6) for i in range(10)],
+        [*grid(4, 4), (0, 5, 10, 15, 3, 12, 7)],
+        [*chain(16), range(3, 12)],
+    ],
+    ids=["chain", "lattice", "one long term"],
+)
+def test_a_term_of_many_sites_is_counted_or_refused(supports):
+    hamiltonian = qml.dot([-1.0] * len(supports), [qml.prod(*map(qml.Z, s)) for s in supports])
+    size = len(hamiltonian.wires)
+    spins = 1 - 2 * (np.arange(2**size)[:, None] >> np.arange(size) & 1)
+    exact = -np.log(np.exp(0.1 * sum(spins[:, list(s)].prod(1) for s in supports)).sum()) / 0.1
+    try:
+        found = free_energy(hamiltonian, 0.1)
+    except AccuracyError:
+        assert max(map(len, supports)) > 6  # chains of such terms are in reach
+    else:
+        assert abs(found - exact) <= 1e-4 * size
