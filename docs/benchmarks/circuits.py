@@ -14,6 +14,13 @@ MODELS = {
     "Heisenberg": heisenberg(chain(SITES)),
     "Disordered Ising": ising(chain(SITES), _COUPLINGS[1:], _FIELDS),
 }
+OUTWARD = (2, 3, 1, 4, 0, 5)  # two fronts, which run side by side
+
+
+def _ours(hamiltonian: object, beta: float, epsilon: float, schedule: object) -> tuple[int, int]:
+    operation = purify(hamiltonian, beta, SITES, epsilon=epsilon, schedule=schedule, progress=False)
+    assert true_error(operation, hamiltonian, beta) <= epsilon
+    return cnot_cost(template_cnots(operation))
 
 
 def run() -> str:
@@ -27,13 +34,12 @@ def run() -> str:
                 if cost[2] <= min(EPSILONS):
                     break
             for epsilon in EPSILONS:
-                operation = purify(hamiltonian, beta, SITES, epsilon=epsilon, progress=False)
-                assert true_error(operation, hamiltonian, beta) <= epsilon
-                ours, mps = cnot_cost(template_cnots(operation)), mps_prep(root, epsilon)
+                ours, outward = (_ours(hamiltonian, beta, epsilon, s) for s in ("sweep", OUTWARD))
+                mps = mps_prep(root, epsilon)
                 best = min(ansatz, key=lambda cost: (max(cost[2], epsilon), cost[0]))
-                cells = [f"{cost[0]} ({cost[1]})" for cost in (ours, mps, generic, best)]
+                cells = [f"{cost[0]} ({cost[1]})" for cost in (ours, outward, mps, generic, best)]
                 if best[2] > epsilon:
                     cells[-1] = f"only {best[2]:.1e} at {best[0]}"
                 rows.append((name, beta, f"{epsilon:.0e}", *cells, f"1/{mps[0] / ours[0]:.0f}"))
-    header = "Ours", "`MPSPrep`", "`StatePrep`", "Variational", "Ours / `MPSPrep`"
+    header = "Ours", "Ours, outward", "`MPSPrep`", "`StatePrep`", "Variational", "Ours / `MPSPrep`"
     return table(("Chain", "β", "ε", *header), rows)

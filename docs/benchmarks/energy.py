@@ -31,7 +31,7 @@ def _tenpy(name: str, steps: int, cutoff: float) -> float:
     couplings, fields = CHAINS[name]
     model = TFIChain({"L": SITES, "J": couplings[1:], "g": fields, "conserve": None})
     state = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=SITES)
-    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": 0.5 / steps, "order": 2}
+    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": 0.5 / steps}
     PurificationTEBD(state, model, options).run_imaginary(0.5)
     return float(np.sum(model.bond_energies(state)))
 
@@ -42,8 +42,8 @@ def run() -> str:
         exact = ising_energy(couplings[1:], fields, 1.0)
         ours = isolated(_ours, name, 1e-3)
         runs = {"`thermal_expval`, `precision=1e-3`": ours}
-        for steps in (4, 10, 30):
-            runs[f"TeNPy, {steps} time steps"] = isolated(_tenpy, name, steps, 1e-4)
+        for steps in (4, 13):
+            runs[f"TeNPy, {steps} time steps"] = isolated(_tenpy, name, steps, 1e-6)
         for label, (energy, seconds, _) in runs.items():
             error, ratio = abs(energy - exact) / SITES, seconds / ours.seconds
             rows.append((name, label, f"{error:.1e}", f"{seconds:.1f}", f"{ratio:.0f}×"))

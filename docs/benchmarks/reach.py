@@ -1,7 +1,10 @@
 """The coldest β, on a ladder of values, at which each kind of model can still be planned."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import networkx as nx
 import pennylane as qml
+from threadpoolctl import threadpool_limits
 
 from pennylane_gibbs import AccuracyError
 from tests.reference import chain, grid, heisenberg, ising, numbered, purify, ring
@@ -11,28 +14,29 @@ from .harness import table
 NARROW = (0.25, 0.5, 1, 2, 4, 8, 16)
 WIDE = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7)
 MODELS = {
-    "Ising chain, 100 sites": (ising(chain(100)), NARROW),
-    "Heisenberg chain, 100 sites": (heisenberg(chain(100)), NARROW),
-    "Ising ring, 100 sites": (ising(ring(100)), NARROW),
-    "Ising ladder, 2×50": (ising(grid(2, 50)), NARROW),
-    "Hubbard chain, 20 sites, U = 2": (qml.spin.fermi_hubbard("chain", [20], 1.0, 2.0), NARROW),
-    "Square Ising, no field, 10×10": (ising(grid(10, 10), field=0), WIDE),
-    "Square Ising, 10×10": (ising(grid(10, 10)), WIDE),
-    "Honeycomb Ising, 48 sites": (ising(numbered(nx.hexagonal_lattice_graph(4, 4))), WIDE),
-    "Triangular Ising, 36 sites": (ising(numbered(nx.triangular_lattice_graph(5, 10))), WIDE),
+    "Ising chain, 24 sites": (ising(chain(24)), NARROW),
+    "Heisenberg chain, 24 sites": (heisenberg(chain(24)), NARROW),
+    "Ising ring, 16 sites": (ising(ring(16)), NARROW),
+    "Ising ladder, 2×10": (ising(grid(2, 10)), NARROW),
+    "Hubbard chain, 8 sites, U = 2": (qml.spin.fermi_hubbard("chain", [8], 1.0, 2.0), NARROW),
+    "Square Ising, no field, 8×8": (ising(grid(8, 8), field=0), WIDE),
+    "Square Ising, 8×8": (ising(grid(8, 8)), WIDE),
+    "Honeycomb Ising, 70 sites": (ising(numbered(nx.hexagonal_lattice_graph(5, 5))), WIDE),
+    "Triangular Ising, 49 sites": (ising(numbered(nx.triangular_lattice_graph(6, 12))), WIDE),
     "Cubic Ising, 4×4×4": (ising(numbered(nx.grid_graph((4, 4, 4)))), WIDE),
 }
-ACCURACIES = ({"site_epsilon": 1e-2}, {"site_epsilon": 1e-3}, {"epsilon": 1e-2})
+SITE_EPSILONS = (1e-2, 1e-3)
 
 
-def _coldest(hamiltonian: object, betas: tuple, accuracy: dict) -> str:
+def _coldest(name: str, site_epsilon: float) -> str:
     """β and the widest retained set there. Bisection assumes that colder is never easier."""
+    hamiltonian, betas = MODELS[name]
+    options = {"site_epsilon": site_epsilon, "method": "exact", "progress": False}
     found, low, high = "none", 0, len(betas)
     while low < high:
         middle = (low + high) // 2
         try:
-            size = len(hamiltonian.wires)
-            plan = purify(hamiltonian, betas[middle], size, method="exact", **accuracy).plan
+            plan = purify(hamiltonian, betas[middle], len(hamiltonian.wires), **options).plan
         except AccuracyError:
             high = middle
         else:
@@ -42,9 +46,7 @@ def _coldest(hamiltonian: object, betas: tuple, accuracy: dict) -> str:
 
 
 def run() -> str:
-    rows = [
-        (name, *(_coldest(hamiltonian, betas, accuracy) for accuracy in ACCURACIES))
-        for name, (hamiltonian, betas) in MODELS.items()
-    ]
-    header = (f"`{name}={value:g}`" for accuracy in ACCURACIES for name, value in accuracy.items())
-    return table(("Model", *header), rows)
+    with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as pool:
+        cells = {name: [pool.submit(_coldest, name, e) for e in SITE_EPSILONS] for name in MODELS}
+        rows = [(name, *(cell.result() for cell in row)) for name, row in cells.items()]
+    return table(("Model", *(f"`site_epsilon={e:g}`" for e in SITE_EPSILONS)), rows)
