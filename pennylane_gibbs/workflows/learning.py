@@ -74,7 +74,7 @@ def fit_gibbs_model(
         targets: the expectation value wanted for each
         beta: the inverse temperature, which only scales the coefficients
         initial: the coefficients to start from; zero by default
-        regularization: λ in the penalty λ·|β·coefficients|²/2, which gives noisy data a solution
+        regularization: λ in the penalty λ·‖β·coefficients‖²/2, which gives noisy data a solution
         precision: how closely each Pauli word is measured, and then matched. By default it is
             1e-4, or 1e-3 under shots or where 1e-4 is out of reach.
         max_iterations: the most steps to take
