@@ -73,7 +73,8 @@ class ComponentPlanner:
             except NeedsDepth as need:
                 self._atlas, self._earlier = need.atlas, {}
             except OutOfReach as failure:
-                self._best = min(self._best, failure, key=lambda other: other.step)
+                if self._best.step >= _VAGUE:  # else no later steps were sampled for this failure
+                    self._best = min(self._best, failure, key=lambda other: other.step)
                 self._atlas, self._earlier, self._tried = None, {}, self._tried + 1
         raise self._best
 

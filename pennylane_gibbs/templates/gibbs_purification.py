@@ -61,7 +61,7 @@ class GibbsPurification(StateTemplate):
     ...     qml.GibbsPurification(H, 1.0, wires=range(4), purifier_wires=range(4, 8), epsilon=1e-3)
     ...     return qml.expval(H)
     >>> print(f"{energy():.2f}")
-    -4.11
+    -4.07
     """
 
     def __init__(

@@ -38,7 +38,7 @@ class GibbsState(StateTemplate):
     ...     qml.GibbsState(H, 1.0, wires=range(4), work_wires=[4], epsilon=1e-3)
     ...     return qml.expval(H)
     >>> print(f"{energy():.2f}")
-    -4.11
+    -4.07
     """
 
     def __init__(
