@@ -4,6 +4,7 @@ from importlib.metadata import version as _version
 
 import pennylane as _qml
 
+from . import released as _released
 from .model.errors import AccuracyError
 from .templates.correction_factor import CorrectionFactor
 from .templates.gibbs_purification import GibbsPurification
@@ -26,6 +27,8 @@ __all__ = [
     "markov_profile",
     "thermal_expval",
 ]
+
+_released.register()
 
 # No entry point group reaches `qml.templates`.
 for _operation in (GibbsPurification, GibbsState, PetzRecovery, ImaginaryTimeLCU, CorrectionFactor):

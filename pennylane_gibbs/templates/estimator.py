@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 import pennylane.estimator as qre
-from pennylane.estimator.resource_mapping import _map_to_resource_op
 from pennylane.wires import WiresLike
+
+from ..model.private import tell_estimator
 
 T = TypeVar("T", bound=type)
 Counts = tuple[tuple[str, int], ...]
@@ -47,10 +48,9 @@ def register_estimator(operation_class: T) -> T:
     fixed size, such as CNOT and RY.
     """
 
-    # PennyLane has no public hook for this; left alone, it would list every gate.
-    @_map_to_resource_op.register(operation_class)
-    def _(operation: Any) -> CountedGates:
+    def counted(operation: Any) -> CountedGates:
         counts = tuple((name, int(count)) for name, count in operation.gate_counts().items())
         return CountedGates(counts, len(operation.wires), operation.wires)
 
+    tell_estimator(operation_class, counted)
     return operation_class

@@ -1,0 +1,30 @@
+"""The private names of PennyLane that have no public route. No other file may use one.
+
+``tests/model/test_private.py`` checks that each still does what is said here.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+from pennylane.estimator.resource_mapping import _map_to_resource_op
+from pennylane.queuing import AnnotatedQueue
+
+
+def queue_lock() -> AbstractContextManager:
+    """The re-entrant lock that a thread holds while it records.
+
+    Entering an ``AnnotatedQueue`` takes it too, but then pushes on a list that any other thread's
+    ``stop_recording`` may swap, after which leaving raises and the lock is never released.
+    """
+    return AnnotatedQueue._lock
+
+
+def capture_primitive(operation_class: Any) -> Any:
+    """The JAX primitive under which program capture records the class; None without JAX."""
+    return operation_class._primitive
+
+
+def tell_estimator(operation_class: type, resources: Callable[[Any], Any]) -> None:
+    """Make ``qml.estimator`` call ``resources`` on these operations, and not expand them."""
+    _map_to_resource_op.register(operation_class, resources)

@@ -1,0 +1,52 @@
+"""The one progress bar."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+_DELAY = 3.0  # seconds before a bar that nobody asked for appears
+# Steps differ in cost by orders of magnitude, so a rate or a time left would be wrong.
+_COUNTED = "{desc}: {n_fmt}/{total_fmt} {unit} |{bar}| {elapsed} elapsed{postfix}"
+_OPEN_ENDED = "{desc}: {n_fmt} {unit}, {elapsed} elapsed{postfix}"
+
+
+@contextmanager
+def progress_bar(
+    progress: bool | None, title: str, total: int | None = None, unit: str = "steps"
+) -> Iterator[tqdm]:
+    """A bar on stderr, to ``update()``. By default only a long job shows one, never in a log."""
+    shown = _is_watched() if progress is None else progress
+    with tqdm(
+        desc=title,
+        total=total,
+        unit=unit,
+        bar_format=_COUNTED if total else _OPEN_ENDED,
+        delay=0 if progress else _DELAY,
+        disable=not shown,
+        leave=bool(progress),
+        miniters=0,
+    ) as bar:
+        done = threading.Event()
+
+        def tick() -> None:
+            while not done.wait(1.0):  # the clock runs during a long step too
+                bar.update(0)
+
+        clock = threading.Thread(target=tick, daemon=True)
+        if shown:
+            clock.start()
+        try:
+            yield bar
+        finally:
+            done.set()
+            if shown:
+                clock.join()
+
+
+def _is_watched() -> bool:
+    """Whether stderr is a terminal or the output of a notebook's cell."""
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+    return in_notebook or getattr(sys.stderr, "isatty", bool)()

@@ -1,0 +1,31 @@
+"""Each private name of PennyLane still does what we rely on."""
+
+import threading
+
+import pennylane as qml
+import pennylane.estimator as qre
+import pytest
+
+from pennylane_gibbs.model import private
+
+
+def test_the_queue_lock_is_held_while_recording():
+    taken = []
+    other = threading.Thread(target=lambda: taken.append(private.queue_lock().acquire(False)))
+    with qml.queuing.AnnotatedQueue(), private.queue_lock():
+        other.start()
+        other.join()
+    assert taken == [False]
+
+
+def test_the_capture_primitive_makes_the_operation():
+    pytest.importorskip("jax")
+    assert private.capture_primitive(qml.RX).impl(0.5, 0, n_wires=1) == qml.RX(0.5, 0)
+
+
+def test_the_estimator_asks_before_it_expands():
+    class Opaque(qml.operation.Operation):
+        pass
+
+    private.tell_estimator(Opaque, lambda operation: qre.CNOT())
+    assert qre.estimate(Opaque([0, 1])).gate_counts == {"CNOT": 1}
