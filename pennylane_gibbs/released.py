@@ -7,7 +7,15 @@ import sys
 from types import ModuleType
 from typing import Any
 
-_FORMER: dict[str, Any] = {}
+from .model.accuracy import read_accuracy
+from .model.options import Settings
+
+
+def _settings(*fields: Any) -> Settings:
+    return Settings(read_accuracy(*fields[:4]), *fields[4:])
+
+
+_FORMER: dict[str, Any] = {"model.options.Options": _settings}
 
 
 def register() -> None:

@@ -5,42 +5,35 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .checks import one_of, positive_number, whole_number
+from .accuracy import Accuracy, read_accuracy
+from .checks import one_of, whole_number
 from .sites import Sites, positions
 
 METHODS = ("fitted", "exact", "block_encoding")
 SCHEDULES = ("sweep", "colored", "dissection")
-DEFAULT_EPSILON = 1e-2
 
 Order = tuple[tuple[int, ...], ...]
 """The sites that each step adds."""
 
 
 @dataclass(frozen=True)
-class Options:
-    """Exactly one of ``epsilon``, ``site_epsilon`` and ``radius`` is set.
+class Settings:
+    """How to prepare a state. Two are equal if they give the same gates."""
 
-    Two sets of options are equal if they give the same gates.
-    """
-
-    epsilon: float | None = None
-    site_epsilon: float | None = None
-    radius: int | None = None
-    buffer: int | None = None
+    accuracy: Accuracy
     schedule: str | Order = "sweep"
     method: str = "fitted"
     seed: int = 0
     executor: Any = field(default=None, compare=False, repr=False)
     progress: bool | None = field(default=None, compare=False, repr=False)
 
-    def in_order(self, order: Order) -> "Options":
-        """The same options with the schedule spelt out."""
+    def in_order(self, order: Order) -> "Settings":
+        """The same settings with the schedule spelt out."""
         return replace(self, schedule=order)
 
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
-        kept = (self.epsilon, self.site_epsilon, self.radius, self.buffer, self.schedule)
-        return Options, (*kept, self.method, self.seed, None, self.progress)
+        return Settings, (self.accuracy, self.schedule, self.method, self.seed, None, self.progress)
 
 
 def read_options(
@@ -56,20 +49,9 @@ def read_options(
     seed: Any = 0,
     executor: Any = None,
     progress: Any = None,
-) -> Options:
+) -> Settings:
     """Check the user's options. ``index`` gives each wire's position in ``wires``."""
-    accuracy = {"epsilon": epsilon, "site_epsilon": site_epsilon, "radius": radius}
-    given = [name for name, value in accuracy.items() if value is not None]
-    if len(given) > 1:
-        raise ValueError(
-            f"{' and '.join(given)} conflict: each sets the accuracy, so pass only one."
-        )
-    if buffer is not None and radius is None:
-        clash = f"conflicts with {given[0]}" if given else "needs radius"
-        raise ValueError(
-            f"buffer {clash}: radius and buffer set the patches by hand, "
-            "in place of epsilon or site_epsilon."
-        )
+    accuracy = read_accuracy(epsilon, site_epsilon, radius, buffer)
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(
             "executor must be an instance of a concurrent.futures or qml.concurrency executor, "
@@ -77,15 +59,8 @@ def read_options(
         )
     if progress not in (None, True, False):
         raise TypeError(f"progress must be True, False or None, got {progress!r}.")
-    if not given:
-        epsilon = DEFAULT_EPSILON
-    return Options(
-        epsilon=None if epsilon is None else positive_number(epsilon, "epsilon"),
-        site_epsilon=(
-            None if site_epsilon is None else positive_number(site_epsilon, "site_epsilon")
-        ),
-        radius=None if radius is None else whole_number(radius, "radius"),
-        buffer=None if buffer is None else whole_number(buffer, "buffer"),
+    return Settings(
+        accuracy,
         schedule=_read_schedule(schedule, index, sites),
         method=one_of(method, "method", METHODS),
         seed=0 if seed is None else whole_number(seed, "seed"),

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from ..model.graph import distances
 from ..model.system import System
 from ..thermal.clusters import grow
 from ..thermal.expansion import adjacency
-from .graph import distances
 from .series import SeriesSolver
 from .step import Region
 from .walks import bonds_at, long_walks

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from ..model.errors import AccuracyError
+from ..model.graph import bandwidth, distances, sweep_order
 from ..model.system import System
 from ..thermal.mpo import is_narrow
 from .atlas import Atlas, WholeAtlas
 from .balls import MIN_ORDER, BallAtlas, affordable
-from .graph import bandwidth, distances, sweep_order
 from .series import SeriesSolver
 from .step import Region, Solver
 from .strips import StripAtlas, strip_solver

@@ -1,19 +1,20 @@
 """The steps of one connected component."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from math import inf, sqrt
 
 import numpy as np
 from tqdm import tqdm
 
-from ..model.options import Options, Order
+from ..model.accuracy import Allowance
+from ..model.options import Order, Settings
 from ..model.system import System
 from ..thermal.marginal import Marginal
 from . import schedules
 from .atlas import Atlas, WholeAtlas
 from .balls import BallAtlas
 from .choice import atlases
+from .demands import Demands
 from .estimate import charge
 from .refusal import OutOfReach, check_cold
 from .step import PlannedStep, Region
@@ -21,15 +22,6 @@ from .stepper import NeedsDepth, Stepper
 from .strips import StripAtlas
 
 _VAGUE = 0.02  # a series with this much unseen gives way to another atlas, even if no limit is set
-
-
-@dataclass(frozen=True)
-class Limits:
-    """What the steps aim for, and the errors past which planning gives up."""
-
-    tolerance: float
-    step: float = inf
-    whole: float = inf
 
 
 class ComponentPlanner:
@@ -42,12 +34,14 @@ class ComponentPlanner:
     def __init__(
         self,
         system: System,
-        options: Options,
+        options: Settings,
+        demands: Demands,
         order: Order | None,
         required: Mapping[tuple[int, ...], tuple[int, ...]],
         sources: bool,
     ) -> None:
         self.system, self._options, self._order, self._required = system, options, order, required
+        self._demands = demands
         self.sources: dict[tuple[int, ...], Region] | None = {} if sources else None
         self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
         self._atlas: Atlas | None = None
@@ -59,16 +53,16 @@ class ComponentPlanner:
         """The whole Gibbs state, if it is one patch."""
         return self._atlas.state if isinstance(self._atlas, WholeAtlas) else None
 
-    def plan(self, limits: Limits) -> list[PlannedStep]:
+    def plan(self, limits: Allowance) -> list[PlannedStep]:
         """The steps, from the first kind of atlas that stays within ``limits``."""
-        ways = atlases(self.system, limits.tolerance, self._options.radius or 0)
+        ways = atlases(self.system, limits.aim, self._options.accuracy.radius or 0)
         while self._tried < len(ways):
             try:
                 if self._atlas is None:
                     self._atlas = ways[self._tried]()
                     if isinstance(self._atlas, StripAtlas):
                         bearable = min(limits.step, limits.whole / sqrt(len(self.system)))
-                        check_cold(self.system, self._options.method, bearable)
+                        check_cold(self.system, self._demands.max_wires, bearable)
                 return self._walk(self._atlas, limits, last=self._tried == len(ways) - 1)
             except NeedsDepth as need:
                 self._atlas, self._earlier = need.atlas, {}
@@ -78,9 +72,9 @@ class ComponentPlanner:
                 self._atlas, self._earlier, self._tried = None, {}, self._tried + 1
         raise self._best
 
-    def _walk(self, atlas: Atlas, limits: Limits, last: bool) -> list[PlannedStep]:
+    def _walk(self, atlas: Atlas, limits: Allowance, last: bool) -> list[PlannedStep]:
         order = self._order or self._schedule(atlas)
-        stepper = Stepper(self.system, self._options, atlas, limits.tolerance)
+        stepper = Stepper(self.system, self._options, self._demands, atlas, limits.aim)
         prepared = np.zeros(len(self.system), bool)
         known: dict[tuple, tuple] = {}
         steps: list[PlannedStep] = []
@@ -89,12 +83,12 @@ class ComponentPlanner:
         progress = self._options.progress
         bar = {"delay": 0 if progress else 3, "disable": progress is False, "leave": False}
         for new in tqdm(order, "Planning", unit="step", **bar):
-            step = self._step(atlas, stepper, prepared, new, known, limits.tolerance)
+            step = self._step(atlas, stepper, prepared, new, known, limits.aim)
             steps.append(step)
             prepared[list(new)] = True
             error = step.recovery.error
             vague = not last and isinstance(atlas, BallAtlas) and error.unseen > _VAGUE
-            if error.total <= limits.tolerance and not vague:
+            if error.total <= limits.aim and not vague:
                 continue
             # Only steps that miss the tolerance count: the others could be made more accurate.
             missed.append(step)
@@ -102,7 +96,7 @@ class ComponentPlanner:
             over = min(sqrt(spent), summed) > limits.whole and self.state is None
             failed = error.total > limits.step or vague or over
             if failed or (len(missed) == 2 and limits.whole < inf and self.state is None):
-                aim = error.total if failed else limits.tolerance
+                aim = error.total if failed else limits.aim
                 later = self._sample(atlas, order, len(steps), aim)
                 left = len(order) - len(steps)
                 stuck = [_cost(s) * (s.recovery.error.total > aim) for s in later]
@@ -148,7 +142,7 @@ class ComponentPlanner:
         """Some later steps, aiming for ``error``. The first steps lie at an edge, and are easy."""
         if self._best.step < _VAGUE or error > 0.3:
             return []  # an earlier, quicker atlas has told what is reachable; or nothing is
-        stepper = Stepper(self.system, self._options, atlas, error, final=True)
+        stepper = Stepper(self.system, self._options, self._demands, atlas, error, final=True)
         places = {len(order) // 2, 7 * len(order) // 10}
         if self.state is not None:
             places = set(range(len(order)))
@@ -161,15 +155,15 @@ class ComponentPlanner:
         return found
 
     def _schedule(self, atlas: Atlas) -> Order:
-        options = self._options
+        options, accuracy = self._options, self._options.accuracy
         sites: Sequence[int] = range(len(self.system))
         if options.schedule == "dissection":
             sites = schedules.dissection(self.system)
-        elif options.schedule == "colored" and options.radius is None:
+        elif options.schedule == "colored" and accuracy.radius is None:
             sites = schedules.colored(self.system, atlas.separation)
-        elif options.schedule == "colored" and options.radius is not None:
-            buffer = 1 if options.buffer is None else options.buffer
-            sites = schedules.colored(self.system, 2 * (options.radius + buffer))
+        elif options.schedule == "colored" and accuracy.radius is not None:
+            buffer = 1 if accuracy.buffer is None else accuracy.buffer
+            sites = schedules.colored(self.system, 2 * (accuracy.radius + buffer))
         return tuple((site,) for site in sites)
 
 

@@ -3,31 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 
 import numpy as np
 import scipy.sparse
 
+from ..model.accuracy import Accuracy, Allowance
 from ..model.errors import AccuracyError
-from ..model.options import Options, Order
+from ..model.graph import swept_components
+from ..model.options import Order, Settings
 from ..model.system import System
 from ..thermal.dense import rounding_error
 from ..thermal.marginal import Marginal
 from ..thermal.mpo import is_narrow
 from .choice import is_small
-from .component import ComponentPlanner, Limits
+from .component import ComponentPlanner
+from .demands import Demands
 from .estimate import charge, combined, contracted_error
-from .graph import swept_components
 from .refusal import OutOfReach, refusal
 from .step import PlannedStep
 from .tangents import with_tangents
 
 Required = Mapping[tuple[int, ...], tuple[int, ...]]
 """For the new sites of a step, sites that it must retain."""
-
-# The share of the error that locality aims for, and the most that it may take. Gates get the rest.
-_SHARES = {"fitted": (0.62, 0.9), "exact": (0.98, 0.98), "block_encoding": (0.7, 0.9)}
-_BY_HAND_TOLERANCE = 3e-5  # how finely errors are measured when a radius is given
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,8 @@ class Survey:
 
 def survey(
     system: System,
-    options: Options,
+    options: Settings,
+    demands: Demands,
     *,
     required: Required | None = None,
     moving: np.ndarray | None = None,
@@ -76,22 +75,21 @@ def survey(
     The terms in the mask ``moving`` stay in the graph, however small they are.
     With ``velocity``, of shape (parameters, terms), the steps carry their derivatives.
     """
-    aim, most = _SHARES[options.method]
-    keep, omitted = _significant(system, options, moving)
-    planner = _Planner(system.select(keep), options, required or {}, omitted, velocity is not None)
+    allowance = options.accuracy.for_locality(demands.aim, demands.most)
+    keep, omitted = _significant(system, options.accuracy, moving)
+    planner = _Planner(
+        system.select(keep), options, demands, required or {}, omitted, velocity is not None
+    )
     try:
-        if options.epsilon is not None:
-            found = planner.to_whole(aim * options.epsilon, most * options.epsilon)
-        elif options.site_epsilon is not None:
-            limit = (most if options.method == "fitted" else 0.95) * options.site_epsilon
-            found = planner.run(Limits(min(aim * options.site_epsilon, limit), step=limit))
+        if allowance.whole < inf:
+            found = planner.to_whole(allowance.aim, allowance.whole)
         else:
-            found = planner.run(Limits(_BY_HAND_TOLERANCE))
+            found = planner.run(allowance)
     except OutOfReach as failure:
-        raise AccuracyError(refusal(system, options, failure, most)) from None
+        raise AccuracyError(refusal(system, options, demands, failure)) from None
     if velocity is None:
         return found
-    negligible = 1e-3 * (options.epsilon or options.site_epsilon or 1e-3)
+    negligible = 1e-3 * options.accuracy.epsilon_or(1e-3)
     return replace(found, steps=planner.differentiated(velocity[:, keep], negligible))
 
 
@@ -99,7 +97,13 @@ class _Planner:
     """Plans each distinct component once, and puts the steps together."""
 
     def __init__(
-        self, system: System, options: Options, required: Required, omitted: float, sources: bool
+        self,
+        system: System,
+        options: Settings,
+        demands: Demands,
+        required: Required,
+        omitted: float,
+        sources: bool,
     ) -> None:
         self._system, self._omitted = system, omitted
         self._order = None if isinstance(options.schedule, str) else options.schedule
@@ -122,7 +126,7 @@ class _Planner:
             key = patch.key, tuple(order), tuple(must.items())
             if key not in distinct:
                 own: Order | None = tuple(order) or None
-                distinct[key] = ComponentPlanner(patch, options, own, must, sources)
+                distinct[key] = ComponentPlanner(patch, options, demands, own, must, sources)
             self._planners.append(distinct[key])
         self._planned: dict[ComponentPlanner, list[PlannedStep]] = {}
 
@@ -131,7 +135,7 @@ class _Planner:
         exact = len(self._components) == 1 and is_small(self._system)
         tolerance = aim / sqrt(max(len(self._system) - 2, 1)) * (1.3 if exact else 0.8)
         while True:
-            found = self.run(Limits(tolerance, whole=most))
+            found = self.run(Allowance(tolerance, whole=most))
             if found.error <= aim:
                 return found
             errors = [step.recovery.error.total for step in found.steps]
@@ -145,7 +149,7 @@ class _Planner:
                 raise OutOfReach(max(errors), found.error)
             tolerance = min(tolerance * max(0.9 * aim / found.error, 0.3), 0.99 * max(loose))
 
-    def run(self, limits: Limits) -> Survey:
+    def run(self, limits: Allowance) -> Survey:
         """Plan every component at one tolerance."""
         self._planned = {planner: planner.plan(limits) for planner in dict.fromkeys(self._planners)}
         state = self._planners[0].state if len(self._planners) == 1 else None
@@ -186,7 +190,7 @@ class _Planner:
 
 
 def _significant(
-    system: System, options: Options, moving: np.ndarray | None
+    system: System, accuracy: Accuracy, moving: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
     """The terms to keep, and a bound on the error from the rest: half the sum of their sizes.
 
@@ -195,7 +199,7 @@ def _significant(
     sizes = np.abs(system.coefficients)
     moving = np.zeros(len(sizes), bool) if moving is None else moving
     keep = (sizes > 0) | moving
-    budget = 0.1 * (options.epsilon or 0) or 0.05 * (options.site_epsilon or 0)
+    budget = accuracy.for_weak_terms
     if not budget or is_small(system) or not (sizes[keep] < 2 * budget).any():
         return keep, 0.0
     kept = system.select(keep)
@@ -205,7 +209,9 @@ def _significant(
     for threshold in 2 * budget * 0.5 ** np.arange(40):  # equal terms stay or go together
         weak = (sizes < threshold) & ~moving
         lost = np.where(weak, sizes, 0) / 2
-        worst = lost.sum() if options.epsilon else max(lost[row].sum() for row in system.terms_at)
+        worst = (
+            lost.sum() if accuracy.whole < inf else max(lost[row].sum() for row in system.terms_at)
+        )
         if worst <= budget:
             return ~weak, float(lost.sum())
     return keep, 0.0

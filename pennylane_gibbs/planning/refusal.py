@@ -4,10 +4,10 @@ from math import ceil, floor, inf, log10
 
 import numpy as np
 
-from ..model.options import Options
+from ..model.graph import distances, sweep_order
+from ..model.options import Settings
 from ..model.system import System
-from .graph import distances, sweep_order
-from .stepper import MAX_STEP_QUBITS
+from .demands import Demands
 from .strips import MIN_REACH, strip_solver
 
 _COLD = 4  # the root-sum-square of the coefficients of βH at a site
@@ -22,7 +22,7 @@ class OutOfReach(Exception):
         self.step, self.whole = step, whole
 
 
-def check_cold(system: System, method: str, bearable: float) -> None:
+def check_cold(system: System, max_wires: int, bearable: float) -> None:
     """Give up on a cold strip, whose full calculation is slow, after a short and coarse one.
 
     ``bearable`` is the largest error of a step that would do.
@@ -35,23 +35,18 @@ def check_cold(system: System, method: str, bearable: float) -> None:
     piece = system.patch(sweep_order(system, near[:20]))
     middle = (3 * len(piece) // 5,)
     solver, prepared = strip_solver(piece, 1e-2, MIN_REACH), np.arange(len(piece)) < middle[0]
-    room = MAX_STEP_QUBITS[method] - 2 * piece.width(middle)
+    room = max_wires - 2 * piece.width(middle)
     retained = solver.choose(prepared, middle, max(bearable, _COARSE), (), room)
     error = solver.measure(prepared, retained, middle, solver.petz(retained, middle)[0]).total
     if error > max(2 * bearable, _COARSE):
         raise OutOfReach(2 * error, 1.2 * error * len(system))
 
 
-def refusal(system: System, options: Options, failure: OutOfReach, most: float) -> str:
+def refusal(system: System, options: Settings, demands: Demands, failure: OutOfReach) -> str:
     """What was asked, what is reachable, and what to change."""
-    if options.epsilon is not None:
-        asked = f"epsilon={options.epsilon:g}"
-    elif options.site_epsilon is not None:
-        asked = f"site_epsilon={options.site_epsilon:g}"
-    else:
-        asked = f"radius={options.radius}"
-    whole = _round_up(1.25 * max(failure.whole, options.epsilon or 0) / most)
-    step = _round_up(1.5 * max(failure.step, options.site_epsilon or 0) / most)
+    asked, most = options.accuracy, demands.most
+    whole = _round_up(1.25 * max(failure.whole, asked.whole if asked.whole < inf else 0) / most)
+    step = _round_up(1.5 * max(failure.step, asked.step if asked.step < inf else 0) / most)
     reachable = [f"epsilon={whole:g}"] if whole < 1 else []
     reachable += [f"site_epsilon={step:g}"] if step < 1 else []
     degree = max(map(len, system.neighbours))
@@ -64,7 +59,7 @@ def refusal(system: System, options: Options, failure: OutOfReach, most: float) 
         changes.append(f"couple fewer sites (one has {degree} neighbours)")
     return (
         f"{asked} is out of reach for these {len(system)} sites, with steps of at most "
-        f"{MAX_STEP_QUBITS[options.method]} wires. "
+        f"{demands.max_wires} wires. "
         + (f"About {' or '.join(reachable)} is" if reachable else "No epsilon below 1 is")
         + f" reachable. To go on, {', or '.join(changes)}."
     )

@@ -2,8 +2,8 @@
 
 from itertools import count
 
+from ..model.graph import distances, fronts
 from ..model.system import System
-from .graph import distances, fronts
 
 # In fronts of the sweep. A single site shields poorly, and both of its sides would wait for it.
 # Of the widths from 1 to 3 and the gaps from 1 to 4 that were tried, these gave the least depth.

@@ -5,12 +5,12 @@ from math import hypot, sqrt
 
 import numpy as np
 
+from ..model.graph import distances
 from ..model.system import System
 from ..thermal.dense import gibbs_state
 from ..thermal.expansion import PetzExpansion, Pieces, accumulate, squared_norm
 from ..thermal.linalg import svd
 from ..thermal.petz import as_map, as_operator
-from .graph import distances
 from .step import StepError
 
 _MARGIN = 1.2  # norms are taken in a product state, and the true one is correlated

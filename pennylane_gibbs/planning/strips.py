@@ -6,9 +6,10 @@ from math import ceil, exp, log
 
 import numpy as np
 
+from ..model.graph import bandwidth, distances, fronts, sweep_order
 from ..model.system import System
+from ..thermal.cooling import cool
 from ..thermal.mpo import ThermalMPO, is_narrow
-from .graph import bandwidth, distances, fronts, sweep_order
 from .step import Region
 from .windows import WindowSolver
 
@@ -96,15 +97,15 @@ class StripAtlas:
         solver = strip_solver(patch, self._tolerance, self._reach)
         state = solver.state
         assert isinstance(state, ThermalMPO)
-        self._noise = max(self._noise, state.noise)
+        self._noise = max(self._noise, state.error)
         layers = fronts(patch)
         far = min(self._reach, len(layers) - 1)
         near = far // 3 + 1
         strong, weak = (_correlation(state, layers, distance) for distance in (near, far))
         length = 1.0
-        if weak > state.noise and far > near:
+        if weak > state.error and far > near:
             length = max(length, (far - near) / max(log(max(strong, weak) / weak), 1e-4))
-        unseen = state.noise
+        unseen = state.error
         if self._reach < len(layers):
             # When it is cold, a strong bond at the end can revive a state that looks improbable.
             unseen += weak * exp(np.clip(patch.strengths.max() - 3, 0, 30))
@@ -116,7 +117,7 @@ def strip_solver(patch: System, tolerance: float, reach: int) -> WindowSolver:
     cutoff = float(np.clip(tolerance / 150, 1e-10, 3e-5))
 
     def build(system: System, finer: bool) -> ThermalMPO:
-        return ThermalMPO(system, cutoff / 30 if finer else cutoff)
+        return cool(system, cutoff / 30 if finer else cutoff)
 
     return WindowSolver(patch, build, reach)
 

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 from cachetools import LRUCache
 
+from ..model.graph import distances
 from ..model.system import System
 from ..thermal.marginal import Marginal
 from ..thermal.petz import petz_isometry
-from .graph import distances
 from .step import StepError
 
 MAX_WINDOW = 2**10

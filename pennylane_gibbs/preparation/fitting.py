@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from ..model.errors import AccuracyError
-from ..model.options import Options
+from ..model.options import Settings
 from ..planning.estimate import charge, combined, step_errors
 from ..planning.planner import Survey
 from ..planning.step import PlannedStep
@@ -19,7 +19,6 @@ from .compiled import Compiled, CompiledStep
 from .gates import FittedGates
 
 _FINEST = 1e-10
-_BY_HAND_FLOOR = 1e-4  # with a radius, gates are as accurate as the steps, down to this
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class _Candidate:
 class Fitter:
     """Fits the steps of a survey. Steps that share their arrays are fitted once."""
 
-    def __init__(self, survey: Survey, options: Options) -> None:
+    def __init__(self, survey: Survey, options: Settings) -> None:
         self._survey, self._options = survey, options
         numbers: dict[tuple[int, int], int] = {}
         self._kinds = [
@@ -56,7 +55,7 @@ class Fitter:
             found = compile_targets(
                 targets, seed=options.seed, executor=options.executor, progress=options.progress
             )
-            if options.radius is not None:
+            if options.accuracy.radius is not None:
                 pairs = zip(found, targets, strict=True)
                 found = [[fit for fit in fits if fit.error <= t.tolerance] for fits, t in pairs]
             fronts = [
@@ -78,7 +77,7 @@ class Fitter:
         for step, circuit in zip(self._survey.steps, circuits, strict=True):
             target = self._target(step, 1.0)
             fit = refit(circuit, target)
-            if self._options.radius is not None and fit.error > 1.5 * target.tolerance:
+            if self._options.accuracy.radius is not None and fit.error > 1.5 * target.tolerance:
                 return None
             fronts.append([self._candidate(step, fit.circuit)])
             if step.tangents is not None:
@@ -89,17 +88,10 @@ class Fitter:
         return None if chosen is None else self._compiled(chosen, extend=False)
 
     def _target(self, step: PlannedStep, fineness: float) -> Target:
-        options, survey, recovery = self._options, self._survey, step.recovery
-        if options.epsilon is not None:
-            left = sqrt(options.epsilon**2 - survey.error**2)
-            if survey.state is not None:
-                tolerance = left / sqrt(max(len(survey.steps) - 1, 1))
-            else:
-                tolerance = left / sqrt(len(survey.steps)) / 1.5
-        elif options.site_epsilon is not None:
-            tolerance = 0.95 * sqrt(options.site_epsilon**2 - recovery.error.total**2)
-        else:
-            tolerance = float(np.clip(0.7 * recovery.error.total, _BY_HAND_FLOOR, 1e-2))
+        accuracy, survey, recovery = self._options.accuracy, self._survey, step.recovery
+        tolerance = accuracy.for_gates(
+            survey.error, recovery.error.total, len(survey.steps), survey.state is not None
+        )
         embedding, tangents = recovery.embedding, None
         if step.tangents is not None:
             scales = self._scales[step.tangents.parameters, None, None]
@@ -109,7 +101,7 @@ class Fitter:
             embedding.weight(recovery.weight),
             max(fineness * tolerance, _FINEST),
             tangents,
-            0.7 * (options.epsilon or options.site_epsilon or max(tolerance, 1e-3)),
+            0.7 * accuracy.epsilon_or(max(tolerance, 1e-3)),
         )
 
     def _own_target(self, step: PlannedStep, candidate: _Candidate) -> Target:
@@ -151,9 +143,9 @@ class Fitter:
 
     def _choose(self, fronts: Sequence[Sequence[_Candidate]]) -> list[_Candidate] | None:
         """The cheapest candidates that meet the accuracy, if there are any."""
-        survey, epsilon = self._survey, self._options.epsilon
-        if epsilon is None:
-            limit = self._options.site_epsilon or np.inf
+        survey, epsilon = self._survey, self._options.accuracy.whole
+        if epsilon == np.inf:
+            limit = self._options.accuracy.step
             chosen = [next((c for c in front if c.total <= limit), None) for front in fronts]
             return None if None in chosen else [c for c in chosen if c is not None]
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..model.hamiltonian import Model
-from ..model.options import Options
+from ..model.options import Settings
 from ..model.system import System
 
 
@@ -16,7 +16,7 @@ class Problem:
     """A model and its options, with values. It is the key under which results are kept."""
 
     model: Model
-    options: Options
+    options: Settings
     values: tuple[float, ...]
     """β, then the coefficients."""
     trainable: tuple[int, ...] = ()

@@ -5,30 +5,30 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.errors import AccuracyError
+from ..model.graph import swept_components
 from ..model.system import System
 from ..planning.choice import DENSE_QUBITS, is_small
-from ..planning.graph import swept_components
-from ..planning.stepper import MAX_STEP_QUBITS
 from ..planning.tangents import STEP
 from ..synthesis import Target, compile_targets
+from ..thermal.cooling import cool
 from ..thermal.dense import gibbs_state, rounding_error
-from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.mpo import is_narrow
 from ..thermal.petz import isometry_tangents, petz_isometry
 from .compiled import Compiled, CompiledStep
 from .fitting import angle_rates
 from .gates import FittedGates, StepGates, exact_gates
 from .problem import Problem
+from .state import DEMANDS
 
 
 @lru_cache(maxsize=64)
 def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
     """The step whose retained and new qubits are the first ones of the patch, in that order."""
     options, system = problem.options, problem.system
-    epsilon = options.epsilon
-    assert epsilon is not None
-    if retained + 2 * new > MAX_STEP_QUBITS[options.method]:
+    epsilon, max_wires = options.accuracy.epsilon, DEMANDS[options.method].max_wires
+    if retained + 2 * new > max_wires:
         raise AccuracyError(
-            f"A step of method={options.method!r} may have {MAX_STEP_QUBITS[options.method]} "
+            f"A step of method={options.method!r} may have {max_wires} "
             f"wires, and this one has {retained + 2 * new}. Use fewer retained_wires or "
             'new_wires, or method="block_encoding".'
         )
@@ -82,8 +82,8 @@ def _root(system: System, kept: int, epsilon: float) -> tuple[np.ndarray, float]
     near = [s for sites in swept_components(system) if min(sites) < kept for s in sites]
     patch, places = system.patch(near), [near.index(site) for site in range(kept)]
     if not is_small(patch) and is_narrow(patch):
-        state = ThermalMPO(patch, max(1e-5 * epsilon, 1e-9))
-        return state.marginal(places).root, 3 * state.noise + 1e-8
+        state = cool(patch, max(1e-5 * epsilon, 1e-9))
+        return state.marginal(places).root, 3 * state.error + 1e-8
     if len(patch) > DENSE_QUBITS:
         raise AccuracyError(
             f"hamiltonian has a patch of {len(patch)} wires that is not a chain or a ladder, and "

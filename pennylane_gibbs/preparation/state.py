@@ -2,6 +2,7 @@
 
 from cachetools import LRUCache
 
+from ..planning.demands import Demands
 from ..planning.planner import Survey, survey
 from ..synthesis import clear_cache as clear_circuits
 from .compiled import Compiled, CompiledStep
@@ -9,6 +10,12 @@ from .fitting import Fitter
 from .gates import ExactGates, exact_gates
 from .problem import Problem
 from .training import Kept, retained_sets, trainable_survey
+
+DEMANDS = {
+    "fitted": Demands(0.62, 0.9, max_wires=10),
+    "exact": Demands(0.98, 0.98, max_wires=11),
+    "block_encoding": Demands(0.7, 0.95, max_wires=11, minimal_patches=True),
+}
 
 _compiled: LRUCache = LRUCache(maxsize=50_000, getsizeof=lambda found: 1000 + len(found.steps))
 _kept: LRUCache = LRUCache(maxsize=8)
@@ -20,9 +27,15 @@ def compile_state(problem: Problem) -> Compiled:
         if problem.trainable:
             found = _train(problem)
         elif problem.options.method == "fitted":
-            found = Fitter(survey(problem.system, problem.options), problem.options).search()
+            found = Fitter(
+                survey(problem.system, problem.options, DEMANDS[problem.options.method]),
+                problem.options,
+            ).search()
         else:
-            found = without_search(survey(problem.system, problem.options), problem.options.method)
+            found = without_search(
+                survey(problem.system, problem.options, DEMANDS[problem.options.method]),
+                problem.options.method,
+            )
         if _compiled.getsizeof(found) <= _compiled.maxsize:
             _compiled[problem] = found
     return found
@@ -30,7 +43,12 @@ def compile_state(problem: Problem) -> Compiled:
 
 def compile_outline(problem: Problem) -> Compiled:
     """Exact steps on the wires that trainable ones would have, without their derivatives."""
-    return without_search(survey(problem.system, problem.options, moving=problem.moving), "exact")
+    return without_search(
+        survey(
+            problem.system, problem.options, DEMANDS[problem.options.method], moving=problem.moving
+        ),
+        "exact",
+    )
 
 
 def clear_cache() -> None:
@@ -64,7 +82,7 @@ def _train(problem: Problem) -> Compiled:
     key = problem.model, problem.options, problem.trainable
     kept: Kept | None = _kept.get(key)
     start = kept.retained if kept and kept.suits(problem) else None
-    found, options = trainable_survey(problem, start)
+    found, options = trainable_survey(problem, DEMANDS[problem.options.method], start)
     same = kept is not None and list(kept.retained.items()) == list(retained_sets(found).items())
     if options.method == "exact":
         compiled, circuits = without_search(found, "exact"), []

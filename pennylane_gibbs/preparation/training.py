@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.options import Options
+from ..model.options import Settings
+from ..planning.demands import Demands
 from ..planning.planner import Required, Survey, survey
 from ..synthesis import Circuit
 from .problem import Problem
@@ -33,38 +34,40 @@ def retained_sets(found: Survey) -> Required:
     return {step.new: step.retained for step in found.steps}
 
 
-def trainable_survey(problem: Problem, start: Required | None = None) -> tuple[Survey, Options]:
+def trainable_survey(
+    problem: Problem, demands: Demands, start: Required | None = None
+) -> tuple[Survey, Settings]:
     """Steps that are accurate in the state and in its derivatives, and retain at least ``start``.
 
     An error δ in the state moves a gradient by about δ times the state's own derivative, which
     is large when it is cold. The accuracy is tightened by that factor, and returned.
     """
     options = problem.options
-    found = _nudged_survey(problem, options, start)
+    found = _nudged_survey(problem, options, demands, start)
     sizes = [step.tangents.sizes.max() for step in found.steps if step.tangents]
     factor = 2.0 ** np.ceil(np.log2(max([*sizes, _GENTLE]) / _GENTLE))
-    if factor == 1 or options.radius is not None:
+    if factor == 1 or options.accuracy.radius is not None:
         return found, options
-    options = replace(
-        options,
-        epsilon=options.epsilon and max(options.epsilon / factor, 1e-7),
-        site_epsilon=options.site_epsilon and max(options.site_epsilon / factor, 1e-7),
-    )
-    return _nudged_survey(problem, options, retained_sets(found)), options
+    options = replace(options, accuracy=options.accuracy.tightened(factor))
+    return _nudged_survey(problem, options, demands, retained_sets(found)), options
 
 
-def _nudged_survey(problem: Problem, options: Options, start: Required | None) -> Survey:
+def _nudged_survey(
+    problem: Problem, options: Settings, demands: Demands, start: Required | None
+) -> Survey:
     """At zero coefficients the state needs no retained site at all, but its derivatives do.
 
     Steps that are also accurate a short way off, with every trainable term nudged, serve both.
     """
     system, moving = problem.system, problem.moving
-    if options.radius is None:
+    if options.accuracy.radius is None:
         nudged = system.with_coefficients(system.coefficients + _nudges(problem))
-        ahead = survey(nudged, options, required=start, moving=moving)
+        ahead = survey(nudged, options, demands, required=start, moving=moving)
         start = _with_partners(problem, ahead)
         options = options.in_order(tuple(start))
-    return survey(system, options, required=start, moving=moving, velocity=problem.velocity)
+    return survey(
+        system, options, demands, required=start, moving=moving, velocity=problem.velocity
+    )
 
 
 def _nudges(problem: Problem) -> np.ndarray:

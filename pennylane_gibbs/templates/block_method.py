@@ -39,13 +39,12 @@ def encode_recovery(
     problem = _problem(recipe, values)
     retained, new, _ = recipe.registers
     kept, work = wires[: retained + new], options.pop("work_wires", None)
-    assert recipe.options.epsilon is not None
     step = encoded_step(
         _exponent(problem, range(len(recipe.model.sites)), [*kept, *traced]),
         kept[:retained],
         kept[retained:],
         wires[retained + new :],
-        epsilon=recipe.options.epsilon,
+        epsilon=recipe.options.accuracy.epsilon,
         seed=recipe.options.seed,
         **options,
     )
@@ -57,7 +56,7 @@ def encode_state(
     recipe: Recipe, values: Sequence[Any], wires: Wires, options: dict[str, Any]
 ) -> tuple[Recipe, Wires]:
     """The recipe and the wires of a ``GibbsPurification``. Its steps share their work wires."""
-    model, accuracy = recipe.model, recipe.options
+    model = recipe.model
     for name in options.keys() & _ONE_STEP_OPTIONS:
         raise ValueError(f"{name} belongs to one step. Pass it to PetzRecovery instead.")
     if any(used < 2 ** len(site) for used, site in zip(model.levels, model.sites, strict=True)):
@@ -69,12 +68,7 @@ def encode_state(
     planned, work = compile_state(problem), options.pop("work_wires", None)
     worst = max(step.error for step in planned.steps)
     # These errors are operator norms, and are summed outright: their cost is only logarithmic.
-    if accuracy.epsilon is not None:
-        epsilon = 0.999 * (accuracy.epsilon - planned.error) / len(planned.steps)
-    elif accuracy.site_epsilon is not None:
-        epsilon = 0.999 * (accuracy.site_epsilon - worst)
-    else:
-        epsilon = min(max(worst / 2, 1e-3), 1e-2)
+    epsilon = recipe.options.accuracy.for_encodings(planned.error, worst, len(planned.steps))
     steps = []
     for step in planned.steps:
         new = model.qubits_of(step.new)
@@ -84,7 +78,7 @@ def encode_state(
             new,
             [size + qubit for qubit in new],
             epsilon=min(epsilon, 0.1),
-            seed=accuracy.seed,
+            seed=recipe.options.seed,
             **options,
         )
         steps.append(encoded.map_wires(dict(zip(encoded.work_wires, count(2 * size)))))

@@ -8,7 +8,7 @@ from typing import Any
 from pennylane.wires import Wires
 
 from ..model.hamiltonian import Model, read_hamiltonian
-from ..model.options import Options, read_options
+from ..model.options import Settings, read_options
 from ..planning.plan import Plan, Step, assign_layers
 from ..preparation.compiled import Compiled
 from ..preparation.problem import Problem
@@ -20,7 +20,7 @@ _OPTIONS = ("sites", "levels", *list(inspect.signature(read_options).parameters)
 
 def read_state(
     hamiltonian: Any, wires: Wires, options: Mapping[str, Any]
-) -> tuple[Model, list[Any], Options]:
+) -> tuple[Model, list[Any], Settings]:
     """The checked structure, coefficients and options of a state on ``wires``."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise TypeError(f"Unknown option {unknown[0]!r}. The options are {', '.join(_OPTIONS)}.")
@@ -76,7 +76,7 @@ class StateTemplate(ThermalOperation):
 
     @property
     def _needs_radius(self) -> bool:
-        return self._recipe.options.radius is None
+        return self._recipe.options.accuracy.radius is None
 
     def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
         return compile_state(problem) if differentiate else compile_outline(problem)

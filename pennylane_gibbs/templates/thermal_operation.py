@@ -16,7 +16,7 @@ from pennylane.wires import Wires
 
 from ..model.checks import real_number
 from ..model.hamiltonian import Model
-from ..model.options import Options
+from ..model.options import Settings
 from ..model.tracing import concrete, is_plain, is_trainable
 from ..preparation.compiled import Compiled
 from ..preparation.problem import Problem
@@ -32,7 +32,7 @@ class Recipe:
     """All of an operation but its parameters and its wire labels."""
 
     model: Model
-    options: Options
+    options: Settings
     registers: tuple[int, ...]
     """The lengths of the registers that make up the operation's wires, in order."""
     constants: tuple[float, ...] = ()

@@ -14,10 +14,10 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
 from ..model.errors import AccuracyError
+from ..model.graph import swept_components
 from ..model.hamiltonian import read_sentence
 from ..model.system import System
 from ..planning.choice import is_small
-from ..planning.graph import swept_components
 from ..planning.strips import StripAtlas
 from ..templates.gibbs_purification import GibbsPurification
 from ..thermal.mpo import is_narrow

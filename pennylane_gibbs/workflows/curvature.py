@@ -13,8 +13,8 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
+from ..model.graph import distances, swept_components
 from ..model.system import System, Term
-from ..planning.graph import distances, swept_components
 from ..thermal.dense import exponent_matrix
 
 _PATCH_DIMENSION = 2**6

@@ -10,13 +10,14 @@ from scipy.special import entr
 
 from ..model.checks import whole_number
 from ..model.errors import AccuracyError
+from ..model.graph import bandwidth, distances, sweep_order, swept_components
 from ..model.system import System
 from ..planning.balls import MIN_ORDER, affordable
 from ..planning.choice import is_small
-from ..planning.graph import bandwidth, distances, sweep_order, swept_components
 from ..planning.windows import MAX_WINDOW, State
+from ..thermal.cooling import cool
 from ..thermal.dense import gibbs_state
-from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.mpo import is_narrow
 from ..thermal.partition import cluster_series, series_tail, unheld_terms
 from .inputs import plain_number, read_system
 
@@ -129,10 +130,10 @@ def _information(system: System, site: int, max_distance: int) -> tuple[np.ndarr
     whole = len(local) == len(earlier)
     count = max_distance + 1 if whole else min(max_distance + 1, max(*local.values(), 2) - 1)
     cutoff = 1e-7 if bandwidth(strip) == 1 else 2e-5  # a wider strip would run out of bond
-    states = [ThermalMPO(strip, 10 * cutoff), ThermalMPO(strip, cutoff)]
+    states = [cool(strip, 10 * cutoff), cool(strip, cutoff)]
     coarse, fine = (_on_window(state, sites.index(site), local, count) for state in states)
     beyond = 0.0 if whole else fine[-1] * min(fine[-1] / max(fine[-2:][0], _ROUNDING), 1.0)
-    return fine, np.abs(fine - coarse) + abs(beyond) + 10 * states[1].noise ** 2
+    return fine, np.abs(fine - coarse) + abs(beyond) + 10 * states[1].error ** 2
 
 
 def _on_window(state: State, site: int, earlier: dict[int, int], count: int) -> np.ndarray:

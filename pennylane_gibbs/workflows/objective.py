@@ -12,8 +12,8 @@ import numpy as np
 from pennylane.pauli import PauliSentence
 from pennylane.wires import Wires
 
+from ..model.graph import distances
 from ..model.hamiltonian import read_sentence
-from ..planning.graph import distances
 from ..thermal.partition import dense_log_partition
 from .curvature import Curvature
 from .expectations import thermal_expval

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..model.checks import positive_number
 from ..model.errors import AccuracyError
+from ..model.graph import bandwidth, swept_components
 from ..model.system import System
 from ..planning.choice import DENSE_QUBITS, is_chainlike, is_small
-from ..planning.graph import bandwidth, swept_components
 from ..thermal.dense import rounding_error
 from ..thermal.mpo import is_narrow
 from ..thermal.partition import dense_log_partition

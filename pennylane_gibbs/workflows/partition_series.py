@@ -9,8 +9,8 @@ from math import inf, prod, tanh
 
 import numpy as np
 
+from ..model.graph import distances
 from ..model.system import System
-from ..planning.graph import distances
 from ..thermal.partition import cluster_series, dense_log_partition, series_tail, unheld_terms
 
 _FIRST_ORDER = 3

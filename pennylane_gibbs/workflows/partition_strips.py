@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.graph import bandwidth, distances, fronts, sweep_order, swept_components
 from ..model.system import System
-from ..planning.graph import bandwidth, distances, fronts, sweep_order, swept_components
-from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.cooling import cool
+from ..thermal.mpo import is_narrow
 
 _FIRST_REACH = 8
 _BLOCK_REACHES = 8
@@ -95,10 +96,10 @@ def _blocks(system: System, reach: int) -> Iterator[list[int]]:
 
 
 def _solve(patch: System, cutoff: float) -> _Strip:
-    state = ThermalMPO(patch, cutoff)
+    state = cool(patch, cutoff)
     # The last cut moves ln Z only to second order and the early ones to first. Against dense
     # results this power is several times too large.
-    lost = len(patch) * state.noise**1.5 if state.noise > 3.01 * cutoff else 0.0
+    lost = len(patch) * state.error**1.5 if state.error > 3.01 * cutoff else 0.0
     ends = int(np.count_nonzero(np.cumprod(patch.levels[:4]) <= 16)) or 1
     ends = min(ends, 2 * bandwidth(patch), len(patch) // 2)
     if not ends:

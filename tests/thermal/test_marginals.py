@@ -8,9 +8,9 @@ from pennylane.wires import Wires
 from scipy.special import logsumexp
 
 from pennylane_gibbs.model.hamiltonian import read_hamiltonian
+from pennylane_gibbs.thermal.cooling import cool
 from pennylane_gibbs.thermal.dense import gibbs_state
 from pennylane_gibbs.thermal.expansion import PetzExpansion
-from pennylane_gibbs.thermal.mpo import ThermalMPO
 from pennylane_gibbs.thermal.petz import as_map, petz_isometry
 from tests.reference import chain, dense, gibbs_density, grid, ising, petz_map, random_model
 
@@ -31,7 +31,7 @@ def reduced(hamiltonian, beta, size, sites):
 def test_marginals_with_gaps(seed, beta, order, count):
     hamiltonian, sites = random_model(np.random.default_rng(seed), chain(6), 2), order[:count]
     system, expected = system_of(hamiltonian, beta, 6), reduced(hamiltonian, beta, 6, sites)
-    for state, tolerance in ((gibbs_state(system), 1e-12), (ThermalMPO(system, 1e-7), 2e-6)):
+    for state, tolerance in ((gibbs_state(system), 1e-12), (cool(system, 1e-7), 2e-6)):
         root = state.marginal(sites).root
         assert np.linalg.norm(root @ root - expected) < tolerance
 
@@ -40,11 +40,11 @@ def test_marginals_with_gaps(seed, beta, order, count):
 def test_mpo_error_follows_its_cutoff(cutoff):
     hamiltonian = ising(chain(8))
     system = system_of(hamiltonian, 3.0, 8)
-    state = ThermalMPO(system, cutoff)
+    state = cool(system, cutoff)
     root = state.marginal([5, 2, 3]).root
-    assert np.linalg.norm(root @ root - reduced(hamiltonian, 3.0, 8, [5, 2, 3])) < state.noise
+    assert np.linalg.norm(root @ root - reduced(hamiltonian, 3.0, 8, [5, 2, 3])) < state.error
     exact = logsumexp(-3.0 * np.linalg.eigvalsh(dense(hamiltonian, range(8))))
-    assert abs(state.log_partition - exact) < 8 * state.noise < 25 * cutoff
+    assert abs(state.log_partition - exact) < 8 * state.error < 25 * cutoff
 
 
 def test_polar_factor_is_the_petz_isometry():

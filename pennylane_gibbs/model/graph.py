@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
-import networkx as nx
-
-from ..model.system import System
+from .system import System
 
 
 def distances(
@@ -28,32 +26,25 @@ def distances(
     return found
 
 
-def interaction_graph(system: System) -> nx.Graph:
-    """The sites, joined where they share a term."""
-    graph = nx.Graph()
-    graph.add_nodes_from(range(len(system)))
-    graph.add_edges_from(
-        (site, other) for site, row in enumerate(system.neighbours) for other in sorted(row)
-    )
-    return graph
-
-
 def swept_components(system: System, blocks: Iterable[Sequence[int]] = ()) -> list[list[int]]:
     """The connected components, each swept from one end with a narrow front (Cuthill–McKee).
 
     The sites of each of ``blocks`` count as joined.
     """
-    graph = interaction_graph(system)
+    joined = [set(row) for row in system.neighbours]
     for block in blocks:
-        graph.add_edges_from(pairwise(block))
-    components = []
-    for sites in sorted(map(sorted, nx.connected_components(graph))):
-        if len(sites) > 2:
-            start = _far_end(graph, sites)
-            sites = list(
-                nx.utils.rcm.connected_cuthill_mckee_ordering(graph, lambda _, end=start: end)
-            )
-        components.append(sites)
+        for site, other in pairwise(block):
+            joined[site].add(other)
+            joined[other].add(site)
+    rank = [(len(row), site) for site, row in enumerate(joined)]
+    rows = [sorted(row, key=rank.__getitem__) for row in joined]
+    components: list[list[int]] = []
+    seen: set[int] = set()
+    for site in range(len(system)):
+        if site not in seen:
+            sweep = _breadth_first(rows, site)
+            seen.update(sweep)
+            components.append(_from_far_end(rows, sweep) if len(sweep) > 2 else list(sweep))
     return components
 
 
@@ -81,14 +72,24 @@ def bandwidth(system: System) -> int:
     return max((term[-1][0] - term[0][0] for term in system.terms), default=0)
 
 
-def _far_end(graph: nx.Graph, sites: list[int]) -> int:
-    """A site of low degree that is about as far from the others as any."""
-    start, extent = min(sites, key=graph.degree), 0
-    candidate = start
+def _from_far_end(rows: Sequence[Sequence[int]], sites: Iterable[int]) -> list[int]:
+    """The sweep from a site of low degree that is about as far from the others as any."""
+    best: list[int] = []
+    extent = 0
     while True:
-        lengths = nx.single_source_shortest_path_length(graph, candidate)
-        farthest = max(lengths.values())
+        sweep = _breadth_first(rows, min(sites, key=lambda site: (len(rows[site]), site)))
+        farthest = max(sweep.values())
         if farthest <= extent:
-            return start
-        start, extent = candidate, farthest
-        candidate = min((site for site in sites if lengths[site] == farthest), key=graph.degree)
+            return best
+        best, extent = list(sweep), farthest
+        sites = [site for site in sweep if sweep[site] == farthest]
+
+
+def _breadth_first(rows: Sequence[Sequence[int]], start: int) -> dict[int, int]:
+    found, queue = {start: 0}, [start]
+    for site in queue:
+        for other in rows[site]:
+            if other not in found:
+                found[other] = found[site] + 1
+                queue.append(other)
+    return found

@@ -1,0 +1,17 @@
+"""What a way of making gates asks of the planner."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Demands:
+    """The planner knows a method only by these."""
+
+    aim: float
+    """The share of the error that locality aims for. Gates get the rest."""
+    most: float
+    """The share that it may take, if it cannot do better."""
+    max_wires: int
+    """The most wires of one step: retained, new and purifier."""
+    minimal_patches: bool = False
+    """Whether gates pay for every site of a step's patch, so that it must be the smallest."""
