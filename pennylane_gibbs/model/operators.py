@@ -1,22 +1,28 @@
 """Any spelling of an operator, as a checked sum of Pauli words."""
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.bose import BoseSentence, BoseWord
 from pennylane.fermi import FermiSentence, FermiWord
 from pennylane.operation import Operator
-from pennylane.ops import LinearCombination, Prod, SProd, Sum
+from pennylane.ops import Adjoint, ChangeOpBasis, LinearCombination, Pow, Prod, SProd, Sum
 from pennylane.pauli import PauliSentence, PauliWord
 
 from .fermions import jordan_wigner
+from .recording import unrecorded
 from .tracing import concrete, is_plain, is_trainable
 
 MAX_MATRIX_WIRES = 8
 """The widest term that is accepted as a matrix: it has up to 4^n Pauli words."""
+MAX_TERMS = 2**18
+"""The most Pauli words that a product may expand to, or that a sum on few wires may have."""
+MAX_TERMS_A_WIRE = 1000
+"""A longer sum is accepted if it has at most this many words for each wire."""
 
 _BOXED = (
     "{} holds an operator inside an array, which autograd makes of `coefficient * operator`. "
@@ -33,11 +39,18 @@ def pauli_sentence(
     Trainable coefficients stay attached to their framework, and zero ones are kept. ``name`` is
     the argument's name, for errors. ``wires`` places the modes of a fermionic operator.
     """
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         if isinstance(operator, FermiSentence | FermiWord):
             sentence = jordan_wigner(operator, name, wires)
         else:
             sentence = _expand(operator, name)
+    if len(sentence) > MAX_TERMS:
+        count = len(set().union(*sentence))
+        if len(sentence) > MAX_TERMS_A_WIRE * count:
+            raise ValueError(
+                f"{name} has {len(sentence):,} terms on {count} wires, which is past the limit of "
+                f"{MAX_TERMS:,} terms or {MAX_TERMS_A_WIRE} a wire. Keep only the local terms."
+            )
     values = np.array([_checked(word, value, name) for word, value in sentence.items()], complex)
     if not hermitian:
         return PauliSentence(sentence)
@@ -45,9 +58,11 @@ def pauli_sentence(
     # An identity shift must not set the scale, or a large one would hide an imaginary part.
     moving = np.array([len(word) > 0 for word in sentence], bool)
     scale = np.where(moving, np.abs(values[moving]).max(initial=0), np.abs(values).max(initial=0))
-    for word, value in itertools.compress(
-        zip(sentence, values, strict=True), np.abs(values.imag) > 1e-10 * scale
+    for (word, given), value, size in itertools.compress(
+        zip(sentence.items(), values, scale, strict=True), np.abs(values.imag) > 1e-10 * scale
     ):
+        if abs(value.imag) <= 8 * np.finfo(concrete(given).dtype).eps * size:  # type: ignore[union-attr]
+            continue  # the rounding of single precision
         raise ValueError(
             f"{name} must be Hermitian, but its term {word} has the coefficient {value:g}. "
             "Add the Hermitian conjugate, or drop the imaginary part."
@@ -96,11 +111,16 @@ def _expand(operator: Any, name: str) -> PauliSentence:
     if not isinstance(operator, Operator):
         if getattr(operator, "dtype", None) == np.dtype(object):
             raise TypeError(_BOXED.format(name))
+        if isinstance(operator, BoseSentence | BoseWord):
+            raise TypeError(
+                f"{name} is bosonic, and must be mapped to qubits first, as by "
+                "qml.binary_mapping(operator, n_states). Then group each mode's wires with sites."
+            )
         raise TypeError(
             f"{name} must be a PennyLane operator, a PauliSentence or a FermiSentence, got "
             f"{type(operator).__name__}. Wrap a matrix in qml.Hermitian(matrix, wires)."
         )
-    if operator.pauli_rep is not None:
+    if operator.pauli_rep is not None and not any(map(_spoils_pauli_rep, parts_of(operator))):
         return operator.pauli_rep
     if isinstance(operator, LinearCombination):
         weights, operators = operator.terms()
@@ -109,9 +129,52 @@ def _expand(operator: Any, name: str) -> PauliSentence:
         return _combine([1.0] * len(operator), operator.operands, name)
     if isinstance(operator, SProd):
         return _combine([operator.scalar], [operator.base], name)
-    if isinstance(operator, Prod):
-        return reduce(PauliSentence.__matmul__, (_expand(factor, name) for factor in operator))
+    if isinstance(operator, Adjoint):
+        terms = _expand(operator.base, name).items()
+        return PauliSentence({word: qml.math.conj(value) for word, value in terms})
+    if isinstance(operator, Pow) and isinstance(operator.z, int) and operator.z > 0:
+        return _multiply([_expand(operator.base, name)] * operator.z, name)
+    if isinstance(operator, Prod | ChangeOpBasis):
+        return _multiply([_expand(factor, name) for factor in operator.operands], name)
     return _from_matrix(operator, name)
+
+
+def parts_of(operator: Operator) -> Iterator[Operator]:
+    """``operator``, and every operator that its arithmetic holds."""
+    waiting = [operator]
+    while waiting:
+        yield (part := waiting.pop())
+        waiting += [part.base] if hasattr(part, "base") else getattr(part, "operands", ())
+
+
+def _spoils_pauli_rep(part: Operator) -> bool:
+    """PennyLane multiplies a change of basis in the wrong order. And it works the sentence out
+    only once, though an optimiser changes a torch coefficient in place.
+    """
+    in_place = isinstance(part, SProd) and hasattr(part.scalar, "copy_")
+    return in_place or isinstance(part, ChangeOpBasis)
+
+
+def _multiply(factors: Sequence[PauliSentence], name: str) -> PauliSentence:
+    def check(size: int) -> None:
+        if size > MAX_TERMS:
+            raise ValueError(
+                f"{name} has a product of {len(factors)} factors that expands to more than "
+                f"{MAX_TERMS:,} Pauli words, which is the limit. Use terms on fewer wires."
+            )
+
+    def times(left: PauliSentence, right: PauliSentence) -> PauliSentence:
+        check(len(left) * len(right))
+        return left @ right
+
+    # Factors on wires of their own multiply the number of words, so this refuses before any work.
+    seen: set[Hashable] = set()
+    apart = 1
+    for factor in factors:
+        apart *= len(factor) if seen.isdisjoint(factor.wires) else 1
+        seen.update(factor.wires)
+    check(apart)
+    return reduce(times, factors)
 
 
 def _combine(weights: Sequence[Any], operators: Sequence[Operator], name: str) -> PauliSentence:
@@ -130,7 +193,12 @@ def _from_matrix(operator: Operator, name: str) -> PauliSentence:
             f"{name} has a {operator.name} term on {count} wires, and a term given as a matrix "
             f"may have at most {MAX_MATRIX_WIRES}. Write it as a sum of local terms."
         )
-    matrix = qml.matrix(operator)
+    try:
+        matrix = qml.matrix(operator)
+    except qml.operation.MatrixUndefinedError:
+        raise TypeError(
+            f"{name} has a {operator.name} term, which has no matrix. Write it in Pauli operators."
+        ) from None
     number = concrete(matrix)
     if number is not None and not np.isfinite(number).all():
         raise ValueError(f"The {operator.name} term of {name} must be finite, not NaN or infinite.")

@@ -3,6 +3,7 @@
 ``tests/model/test_private.py`` checks that each still does what is said here.
 """
 
+import copy
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
@@ -28,3 +29,12 @@ def capture_primitive(operation_class: Any) -> Any:
 def tell_estimator(operation_class: type, resources: Callable[[Any], Any]) -> None:
     """Make ``qml.estimator`` call ``resources`` on these operations, and not expand them."""
     _map_to_resource_op.register(operation_class, resources)
+
+
+def is_applied_copy(operator: Any) -> bool:
+    """Whether ``operator`` is a copy, as ``qml.apply`` queues, and not a newly built operator.
+
+    The two are equal and share their Pauli words. But copying sets the attributes in another
+    order than building does, and copying again keeps that order.
+    """
+    return list(vars(operator))[:2] == list(vars(copy.copy(operator)))[:2]

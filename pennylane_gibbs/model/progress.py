@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 _DELAY = 3.0  # seconds before a bar that nobody asked for appears
 # Steps differ in cost by orders of magnitude, so a rate or a time left would be wrong.
-_COUNTED = "{desc}: {n_fmt}/{total_fmt} {unit} |{bar}| {elapsed} elapsed{postfix}"
+_COUNTED = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {elapsed} elapsed"
 _OPEN_ENDED = "{desc}: {n_fmt} {unit}, {elapsed} elapsed{postfix}"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pennylane.queuing import QueuingManager
+from pennylane.queuing import AnnotatedQueue, QueuingManager
 
 from .private import queue_lock
 
@@ -17,3 +17,17 @@ def unrecorded() -> Iterator[None]:
     """
     with queue_lock(), QueuingManager.stop_recording():
         yield
+
+
+def active_queues() -> list[AnnotatedQueue]:
+    """The queues that this thread records on, outermost first.
+
+    There are several inside ``qml.adjoint`` or ``qml.ctrl`` of a function.
+    """
+    queues: list[AnnotatedQueue] = []
+    with queue_lock():
+        while QueuingManager.recording():
+            queues.insert(0, QueuingManager.remove_active_queue())
+        for queue in queues:
+            QueuingManager.add_active_queue(queue)
+    return queues

@@ -6,6 +6,7 @@ from typing import Any
 import autoray
 import numpy as np
 import pennylane as qml
+from autograd.tracer import getval, isbox
 
 _PLAIN = (int, float, complex, np.number)
 
@@ -27,6 +28,22 @@ def is_trainable(value: Any) -> bool:
     return bool(qml.math.is_abstract(value) or qml.math.requires_grad(value))
 
 
+def is_followed(value: Any) -> bool:
+    """Whether a framework follows ``value`` now, so that its plain number would cut a derivative.
+
+    A bare ``pennylane.numpy`` tensor, as ``qml.qchem`` returns, is only marked as trainable.
+    """
+    return is_trainable(value) and not isinstance(value, qml.numpy.tensor)
+
+
+def nesting(value: Any) -> int | None:
+    """How many derivatives in ``value`` are being taken. None for torch, which decides later."""
+    if autoray.infer_backend(value) == "torch":
+        return None
+    inner = getattr(value, "_value" if isbox(value) else "primal", None)
+    return 0 if inner is None else 1 + (nesting(inner) or 0)
+
+
 def concrete(value: Any) -> np.ndarray | None:
     """The numbers in ``value``, or None while a compiler traces it."""
     if is_plain(value):
@@ -41,9 +58,7 @@ def concrete(value: Any) -> np.ndarray | None:
         if not value.ndim:
             return np.asarray(value.item())  # this works under torch.func, and for any dtype
         return value.detach().cpu().resolve_conj().numpy()
-    while hasattr(value, "_value"):  # autograd boxes a value once for each derivative
-        value = value._value
-    array = np.asarray(value)
+    array = np.asarray(getval(value))
     if array.dtype == object and isinstance(value, numbers.Real):  # a Fraction, say
         return np.asarray(float(value))
     return array

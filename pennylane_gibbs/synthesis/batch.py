@@ -11,6 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..model.errors import AccuracyError
+from ..model.progress import progress_bar
 from .circuit import Circuit
 from .neighbours import Task, arrange
 from .ordering import relabelled, standard_form
@@ -20,7 +21,6 @@ from .target import Fit, Target, pareto_front
 from .workers import check_executor, one_blas_thread, run_calls
 
 _CACHE_GATES = 2_000_000
-_PROGRESS_DELAY = 3.0
 
 
 class _Cache:
@@ -79,7 +79,8 @@ def compile_targets(
         seed: of the random search.
         executor: a ``concurrent.futures`` or ``qml.concurrency`` executor, or a Dask client.
             ``None`` uses a thread for each core.
-        progress: whether to show a bar on stderr. ``None`` shows one after a few seconds.
+        progress: whether to show a bar on stderr. ``None`` shows one after a few seconds,
+            in a terminal or a notebook.
         effort: scales the time spent on shortening circuits; 0 keeps the first ones found.
 
     Raises:
@@ -90,9 +91,7 @@ def compile_targets(
         raise ValueError(f"effort must be finite and not negative, got {effort}")
     digests = [_digest(target) for target in targets]
     uses, distinct = Counter(digests), dict(zip(digests, targets, strict=True))
-    delay = _PROGRESS_DELAY if progress is None else 0
-    style = {"desc": "Compiling", "unit": "step", "delay": delay, "disable": progress is False}
-    with one_blas_thread(), tqdm(total=len(distinct), **style) as bar:
+    with one_blas_thread(), progress_bar(progress, "Compiling", len(distinct)) as bar:
         forms = [standard_form(target) for target in distinct.values()]
         batch = _Batch([form for form, _ in forms], effort, seed, executor, bar)
         waves, borrowed = arrange(batch.targets, list(uses.values()))

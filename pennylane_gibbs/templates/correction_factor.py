@@ -59,6 +59,9 @@ class CorrectionFactor(BlockEncoding):
     ) -> None:
         if not isinstance(inverse, bool | np.bool_):
             raise TypeError(f"inverse must be True or False, got {inverse!r}.")
+        terms = {}
+        if not isinstance(correction, BlockEncoding):
+            terms = constant_sentence(correction, "correction")  # the last one queued
         sentence = constant_sentence(reference, "reference")
         encoded: Recipe | Terms
         if isinstance(correction, BlockEncoding):
@@ -71,7 +74,6 @@ class CorrectionFactor(BlockEncoding):
                 )
             system = correction.system_wires + wires_of(reference, sentence)
         else:
-            terms = constant_sentence(correction, "correction")
             system = wires_of(reference, sentence) + wires_of(correction, terms)
             encoded = numbered(terms, {wire: site for site, wire in enumerate(system)})
         arguments = (

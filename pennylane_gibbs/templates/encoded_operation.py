@@ -21,7 +21,7 @@ from ..encodings.encoding import embedded
 from ..encodings.paulis import Terms
 from ..model.checks import work_register
 from ..model.operators import pauli_sentence
-from ..model.tracing import concrete, is_trainable
+from ..model.tracing import concrete, is_followed, is_trainable
 from .estimator import register_estimator
 from .queuing import dequeue
 
@@ -209,9 +209,9 @@ class BlockEncoding(EncodedOperation):
         )
 
 
-def constant(value: Any, name: str) -> Any:
+def constant(value: Any, name: str, moves: Callable[[Any], bool] = is_trainable) -> Any:
     """``value``, unless a derivative with respect to it may be asked for."""
-    if is_trainable(value):
+    if moves(value):
         raise ValueError(
             f"{name} is trainable or traced, but a block encoding is compiled from fixed numbers "
             "and has no gradient. Pass plain numbers, or set requires_grad=False."
@@ -222,8 +222,10 @@ def constant(value: Any, name: str) -> Any:
 def constant_sentence(operator: Any, name: str, *, hermitian: bool = True) -> dict[Any, complex]:
     """The nonzero Pauli terms of ``operator``, which is taken off the queue of a QNode."""
     sentence = pauli_sentence(operator, name, hermitian=hermitian)
-    dequeue(operator, wires_of(operator, sentence), from_zero=False)
-    values = {word: concrete(constant(value, name)) for word, value in sentence.items()}
+    dequeue(operator, sentence)
+    values = {
+        word: concrete(constant(value, name, is_followed)) for word, value in sentence.items()
+    }
     return {
         word: complex(value) for word, value in values.items() if value is not None and value != 0
     }

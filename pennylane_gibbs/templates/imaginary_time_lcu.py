@@ -64,8 +64,8 @@ class ImaginaryTimeLCU(BlockEncoding):
         method: str = "expanded",
         work_wires: WiresLike | None = None,
     ) -> None:
+        right = constant_sentence(operator, "operator", hermitian=False)  # the last one queued
         left = constant_sentence(generator, "generator")
-        right = constant_sentence(operator, "operator", hermitian=False)
         system = wires_of(generator, left) + wires_of(operator, right)
         sites = {wire: site for site, wire in enumerate(system)}
         arguments = (

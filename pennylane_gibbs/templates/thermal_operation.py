@@ -75,8 +75,13 @@ class ThermalOperation(Operation):
                 check_traceable(self._needs_radius)
             elif not recipe.encoded:
                 self._compiled()
-        inputs = [*wires, *hamiltonian.wires] if hasattr(hamiltonian, "wires") else wires
-        dequeue(hamiltonian, inputs, from_zero=self._from_zero)
+        from ..model.operators import pauli_sentence
+
+        dequeue(
+            hamiltonian,
+            pauli_sentence(hamiltonian, "hamiltonian"),
+            wires if self._from_zero else (),
+        )
         self.queue()
 
     def _set(self, data: Sequence[Any], wires: Wires, recipe: Recipe) -> None:

@@ -29,3 +29,20 @@ def test_the_estimator_asks_before_it_expands():
 
     private.tell_estimator(Opaque, lambda operation: qre.CNOT())
     assert qre.estimate(Opaque([0, 1])).gate_counts == {"CNOT": 1}
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [
+        qml.X(0),
+        qml.X(0) @ qml.Z(1),
+        -qml.X(0),
+        qml.X(0) + qml.Z(0),
+        qml.Hamiltonian([1.0], [qml.X(0)]),
+        qml.X(0) ** 3,
+        qml.adjoint(qml.X(0)),
+    ],
+)
+def test_an_applied_copy_is_told_from_a_built_operator(operator):
+    (applied,) = qml.tape.make_qscript(qml.apply)(operator)
+    assert private.is_applied_copy(applied) and not private.is_applied_copy(operator)
