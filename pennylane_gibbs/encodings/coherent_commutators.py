@@ -1,4 +1,7 @@
-"""Nested commutators selected in superposition (``lem:imaginary-time-lcu``)."""
+"""Nested commutators selected in superposition.
+
+This is the paper's Lemma 9, "LCU for imaginary-time evolution".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The map W = a^(−½) E (· ⊗ Bell pairs), whose Gram operator is a partial trace (``cr:eq:W0``)."""
+"""The map W = a^(−½) E (· ⊗ Bell pairs), whose Gram operator is a partial trace.
+
+E is the product of imaginary-time evolutions for one deleted site, and the number a normalises W.
+See the paper's Lemma 11, "Normalization estimates and isometry bounds".
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,7 @@ def contraction(
 def estimate_normalization(
     mean: float, alpha: float, accuracy: float, failure: float, rng: np.random.Generator
 ) -> tuple[float, int]:
-    """a from simulated trials, and their number (``lem:normalization-estimation``).
+    """The normalisation a from simulated trials, and their number.
 
     A trial runs the encoding of E on halves of Bell pairs, and succeeds with probability
     ``mean``/α². The estimate is within a relative ``accuracy``, except with probability

@@ -1,4 +1,7 @@
-"""The correction X = 𝕎†𝕎 − 1, from the flat product of the maps W (``cr:prop:residual``)."""
+"""The correction X = 𝕎†𝕎 − 1, where 𝕎 is the product of the maps W of ``contraction``.
+
+This is the paper's Proposition 5, "Correction encoding".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""T(L, X) and its inverse, by QSVT, the Neumann series and quadrature (``lem:inverse-circuit``)."""
+"""T(L, X) and its inverse, by QSVT, the Neumann series and quadrature.
+
+T = e^(−L/2) [e^(−L/2) (1 + X) e^(−L/2)]^(−½), for a reference L and its correction X. This is the
+paper's Theorem 4, "Circuit for the correction factor".
+"""
 
 from __future__ import annotations
 

@@ -35,7 +35,10 @@ def suits_dense_algebra(*exponents: Paulis) -> bool:
 def contraction_spectrum(
     before: Paulis, after: Paulis, traced: Sequence[int], accuracy: float
 ) -> Spectrum:
-    """The spectrum of E_traced(E†E), with E = e^(−before/2) e^(after/2) (``cr:eq:compression-W``).
+    """The spectrum of E_traced(E†E), with E = e^(−before/2) e^(after/2).
+
+    E_traced is the normalised partial trace over the traced sites. The paper bounds this in
+    Lemma 8, "Stability of the reference states".
 
     Where dense algebra does not suit, it comes from a Pauli series, and the interval is widened by
     the estimated error of that series, which is about ``accuracy``.

@@ -1,5 +1,6 @@
-"""The classical data of a Petz step, which do not depend on its accuracy (``cr:def:chain``).
+"""The classical data of a Petz step, which do not depend on its accuracy.
 
+The sites of the patch are deleted one by one, as in the paper's Definition 6, "Nested marginals".
 Sites are numbered retained first, then new, then their purifiers, then the traced ones.
 """
 
@@ -120,7 +121,7 @@ class DeletionChain:
             self.trials += trials
 
     def _correction_norm(self, j: int) -> float:
-        """‖Xⱼ‖ on a small patch, and else Π(1 + ‖Sᵢ‖) − 1 (``cr:eq:correction-small``)."""
+        """‖Xⱼ‖ on a small patch, and else Π(1 + ‖Sᵢ‖) − 1, with Sᵢ = Wᵢ†Wᵢ − 1."""
         scales = self.normalizations[:j]
         if not j:
             return 0.0

@@ -1,4 +1,4 @@
-"""What every construction is: a projected unitary encoding (``def:encoding``)."""
+"""What every construction is: a projected unitary encoding (the paper's Definition 5)."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The product E = e^(−L/2) e^(L′/2) for neighbouring references (``cr:prop:E``)."""
+"""The product E = e^(−L/2) e^(L′/2) for neighbouring references L and L′.
+
+This is the paper's Proposition 4, "Products of imaginary-time evolutions".
+"""
 
 from __future__ import annotations
 

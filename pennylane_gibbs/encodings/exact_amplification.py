@@ -1,4 +1,7 @@
-"""Amplification of an encoded isometry until no projection is needed (``app:completion``)."""
+"""Amplification of an encoded isometry until no projection is needed.
+
+See the paper's Appendix C, "Completion and finite precision".
+"""
 
 from __future__ import annotations
 

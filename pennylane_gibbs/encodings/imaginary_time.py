@@ -1,4 +1,7 @@
-"""e^(−L/2) U e^(L/2) by either method (``lem:imaginary-time-lcu``)."""
+"""e^(−L/2) U e^(L/2) by either method, for a Hermitian L and any operator U.
+
+This is the paper's Lemma 9, "LCU for imaginary-time evolution".
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""One Petz isometry from its deletion chain: ``alg:local-petz-detailed``."""
+"""One Petz isometry from its deletion chain.
+
+This is the paper's Algorithm 2, "Detailed compilation of one Petz isometry".
+"""
 
 from __future__ import annotations
 
@@ -54,8 +57,10 @@ def compile_correction(chain: DeletionChain, j: int, epsilon: float) -> Compiled
 
 
 def petz_step(chain: DeletionChain, tolerance: float) -> ExactAmplification:
-    """V = T_Yz⁻¹ · W · T_Y (``cr:prop:V``), amplified into an isometry.
+    """V = T_Yz⁻¹ · W · T_Y, amplified into an isometry.
 
+    Y is the retained sites and z the new one; T are their correction factors, and W is the map of
+    the last deletion (the paper's Proposition 6, "Petz-factor and isometry identities").
     A factor T whose X is too small to matter is left out, and so are the maps that only it needs.
     """
     m, norms = len(chain.blocks), chain.correction_norms

@@ -20,7 +20,7 @@ class PolynomialFamily(Encoding):
 
     ``table`` has one series a row, and ``selector`` names the sites that hold l, with labels
     below those of L. The rows share every call to L, and differ only in their phases
-    (``lem:bounded-functions``).
+    (the paper's Lemma 13, "Uniform encodings of the bounded functions").
 
     The walk (2Π − 1)U turns by θ = arccos x, and p(cos θ) is an even polynomial of cos(θ/2). So
     2d controlled steps give p itself, where adding an even and an odd part would raise α to 2.

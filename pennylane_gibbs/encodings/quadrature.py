@@ -1,5 +1,6 @@
-"""Nodes, Neumann order and polynomials for the correction factor (``sec:positive-quadrature``).
+"""Nodes, Neumann order and polynomials for the correction factor T(L, X).
 
+See the paper's Appendix C, "Quadrature and circuit construction".
 Both T − 1 and T⁻¹ − 1 have the form (1/π) ∫ left(s) · X Σᵣ (−PₛX)ʳ · right(s) ds:
 
     T − 1:    left = −Pₛ,   right = fₛ

@@ -1,4 +1,7 @@
-"""The deletion chain, and coarse effective Hamiltonians along it (``cr:lem:sparsify``)."""
+"""The deletion chain, and coarse effective Hamiltonians along it.
+
+See the paper's Lemma 7, "Compressed references and quantum access".
+"""
 
 from __future__ import annotations
 

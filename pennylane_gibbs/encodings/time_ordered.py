@@ -1,4 +1,7 @@
-"""Time-ordered evolution by a truncated Dyson series (``lem:time-ordered-lcu``)."""
+"""Time-ordered evolution by a truncated Dyson series.
+
+This is the paper's Lemma 10, "Time-ordered encoding on the unit interval".
+"""
 
 from __future__ import annotations
 

@@ -21,8 +21,8 @@ class CorrectionFactor(BlockEncoding):
 
     The circuit sums :math:`\frac1\pi \int (1 + P_s X)^{-1} \mathrm{sech}(s + L/2)\, ds`, with
     :math:`P_s = (1 + e^{2s + L})^{-1}`, by a trapezoid rule, a Neumann series and polynomials of
-    :math:`L` (``lem:inverse-circuit``). Its cost is polynomial in :math:`\|L\|`, however small
-    the eigenvalues of :math:`e^{-L}` are.
+    :math:`L` (the paper's Theorem 4, "Circuit for the correction factor"). Its cost is polynomial
+    in :math:`\|L\|`, however small the eigenvalues of :math:`e^{-L}` are.
 
     Args:
         reference: the Hermitian operator :math:`L`.

@@ -43,7 +43,9 @@ def encoded_step(
     work_wires: WiresLike | None = None,
     **compiler_options: Any,
 ) -> EncodedStep:
-    """The Petz isometry of a patch, as the circuit of ``alg:local-petz-detailed``.
+    """The Petz isometry of a patch, as a circuit of block encodings.
+
+    This is the paper's Algorithm 2, "Detailed compilation of one Petz isometry".
 
     Args:
         hamiltonian: the patch's Hamiltonian times β. Its wires outside ``retained_wires`` and

@@ -23,8 +23,9 @@ class GibbsPurification(StateTemplate):
         |\Gamma\rangle = (\gamma^{1/2} \otimes 1) \sum_b |b\rangle |b\rangle,
         \qquad \gamma = e^{-\beta H} / Z.
 
-    The state of ``wires`` alone is then γ. Sites are added one at a time, each by a Petz recovery
-    that reads only a few of the sites before it.
+    Here b runs over the basis states of ``wires``, and Z = tr e^(−βH). The state of ``wires`` alone
+    is then γ. Sites are added one at a time, each by a Petz recovery that reads only a few of the
+    sites before it.
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``

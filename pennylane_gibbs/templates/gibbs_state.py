@@ -16,9 +16,10 @@ from .thermal_operation import Recipe
 class GibbsState(StateTemplate):
     r"""Prepare the mixed state :math:`\gamma = e^{-\beta H} / Z` from :math:`|0\dots0\rangle`.
 
-    This is the paper's sequential mode. The steps are those of :class:`~.GibbsPurification`, but
-    each borrows its purifier from ``work_wires`` and resets it afterwards, so one work wire serves
-    any number of sites. With more, as many steps can run at once. The work wires end in 0.
+    The steps are those of :class:`~.GibbsPurification`, but each borrows its purifier from
+    ``work_wires`` and resets it afterwards, as in the paper's Corollary 5, "Reusable workspace". So
+    one work wire serves any number of sites. With more, as many steps can run at once. The work
+    wires end in 0.
 
     The trace distance from γ is at most the error of the purification, ``estimated_error``.
 

@@ -25,7 +25,8 @@ class ImaginaryTimeLCU(BlockEncoding):
 
     The series :math:`\sum_n (-t/2)^n \mathrm{ad}_L^n(U) / n!` involves only the terms of
     :math:`L` that are connected to :math:`U`, so for a local :math:`U` neither the normalisation
-    nor the cost grows with the size of :math:`L` (``lem:imaginary-time-lcu``).
+    nor the cost grows with the size of :math:`L` (the paper's Lemma 9, "LCU for imaginary-time
+    evolution"). Here :math:`\mathrm{ad}_L(U) = LU - UL`.
 
     Args:
         generator: the Hermitian operator :math:`L`.

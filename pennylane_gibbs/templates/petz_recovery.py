@@ -27,8 +27,9 @@ class PetzRecovery(ThermalOperation):
         V |\psi\rangle = \sum_b Q\, (|\psi\rangle \otimes |b\rangle)\, |b\rangle,
         \qquad Q = \rho_{Yz}^{1/2}\, (\rho_Y^{-1/2} \otimes 1).
 
-    The marginals ρ are those of the Gibbs state of the patch's Hamiltonian. Its other wires are
-    traced out, and the circuit does not touch them. The new and purifier wires must start in 0.
+    Here ψ is any state of Y, and b runs over the basis states of z. The marginals ρ are those of
+    the Gibbs state of the patch's Hamiltonian. Its other wires are traced out, and the circuit does
+    not touch them. The new and purifier wires must start in 0.
 
     Args:
         hamiltonian: the Hamiltonian of the patch
