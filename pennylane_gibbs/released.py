@@ -7,6 +7,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from .devices.simulation import DeviceOptions
 from .model.accuracy import read_accuracy
 from .model.options import Settings
 
@@ -15,7 +16,10 @@ def _settings(*fields: Any) -> Settings:
     return Settings(read_accuracy(*fields[:4]), *fields[4:])
 
 
-_FORMER: dict[str, Any] = {"model.options.Options": _settings}
+_FORMER: dict[str, Any] = {
+    "devices.simulation.Limits": DeviceOptions,
+    "model.options.Options": _settings,
+}
 
 
 def register() -> None:

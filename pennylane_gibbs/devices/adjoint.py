@@ -6,8 +6,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, Operator
 
+from ..model.recording import unrecorded
 from . import statevector, sweep
-from .gates import Gate
+from .isometries import Isometry
+from .observables import matrix_of
 from .paulis import Terms
 from .routing import MAX_STORED_ENTRIES, Route
 from .simulation import Simulation, blocks_of, vector_of
@@ -27,9 +29,13 @@ def slopes(
 ) -> np.ndarray | None:
     """d⟨observable⟩/dθ, (observables, rotations), for rotations keyed by their tape position.
 
-    None if a cone is too wide: truncation drops the very terms that carry the slope at θ = 0.
+    None if one is no rotation, or if a cone is too wide: truncation drops the very terms that
+    carry the slope at θ = 0.
     """
-    generators = _generators(rotations)
+    with unrecorded():
+        if not all(map(is_rotation, rotations.values())):
+            return None
+        generators = _generators(rotations)
     column = {position: k for k, position in enumerate(rotations)}
     result = np.zeros((len(observables), len(rotations)))
     for row, terms in zip(result, observables, strict=True):
@@ -59,12 +65,14 @@ def _generators(rotations: dict[int, Operator]) -> dict[int, np.ndarray]:
         if type(op) is not qml.GlobalPhase:
             kind = position if op.hyperparameters else (type(op), len(op.wires))
             if kind not in by_kind:
-                by_kind[kind] = 1j * qml.matrix(op.generator(), wire_order=op.wires)
+                by_kind[kind] = 1j * matrix_of(op.generator(), op.wires)
             found[position] = by_kind[kind]
     return found
 
 
-def _environments(route: Route, weights: np.ndarray) -> Iterator[tuple[list[Gate], Tensor, Tensor]]:
+def _environments(
+    route: Route, weights: np.ndarray
+) -> Iterator[tuple[list[Isometry], Tensor, Tensor]]:
     """Runs of gates, each with its product ψ and the λ for which δE = 2 Re ⟨λ|δψ⟩."""
     words, cone, branches, _ = route
     if branches is None:
@@ -78,7 +86,7 @@ def _environments(route: Route, weights: np.ndarray) -> Iterator[tuple[list[Gate
 
 
 def _unwind(
-    gates: list[Gate], state: Tensor, dual: Tensor, generators: dict[int, np.ndarray]
+    gates: list[Isometry], state: Tensor, dual: Tensor, generators: dict[int, np.ndarray]
 ) -> Iterator[tuple[int, float]]:
     """Undo `gates` one by one, giving the position and the derivative of each rotation."""
     first = next((i for i, gate in enumerate(gates) if gate.position in generators), len(gates))

@@ -8,7 +8,8 @@ import pennylane as qml
 from pennylane import measurements as mps
 from pennylane.measurements import MeasurementProcess
 
-from .paulis import read_observable
+from ..model.recording import unrecorded
+from .observables import eigenbasis, read_observable
 from .simulation import Simulation
 
 
@@ -37,9 +38,8 @@ def _measure_one(simulation: Simulation, mp: MeasurementProcess) -> tuple[Any, f
     if type(mp) is mps.StateMP:
         return simulation.state(lines), 0.0
     if isinstance(mp, mps.ProbabilityMP | mps.ExpectationMP | mps.VarianceMP):
-        rotated = simulation.followed_by(mp.diagonalizing_gates())
+        rotated = simulation.followed_by(eigenbasis(mp))
         probabilities, error = rotated.marginal(lines, coherent=False)
-        simulation.bounded &= rotated.bounded
         if isinstance(mp, mps.ProbabilityMP):
             return probabilities, error
         # The measurement has eigenvalues in place of an observable.
@@ -50,5 +50,6 @@ def _measure_one(simulation: Simulation, mp: MeasurementProcess) -> tuple[Any, f
     matrix, error = simulation.marginal(lines, coherent=True)
     if isinstance(mp, mps.DensityMatrixMP):
         return matrix.astype(complex), error
-    numbered = mp.map_wires({wire: i for i, wire in enumerate(mp.wires)})
+    with unrecorded():
+        numbered = mp.map_wires({wire: i for i, wire in enumerate(mp.wires)})
     return numbered.process_density_matrix(matrix, qml.wires.Wires(range(len(lines)))), error

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .fusion import Block
+from .isometries import MAX_GATE_WIRES
 
 # Rough seconds for a NumPy round trip, for moving a number and for a multiplication. They only
 # rank the ways to do one job.
@@ -141,4 +142,6 @@ def priced(stages: list[Stage]) -> Cone:
     halfway = np.exp2(np.minimum(lines + inputs + 2 * idle, 900))
     sizes = np.maximum(halfway, np.exp2(np.minimum(2 * widths, 900)))
     flops = halfway * (np.exp2(inputs) + np.exp2(carried + measured))
+    # What a very wide gate finishes takes no more room than the gate itself did.
+    widths = np.where(lines > MAX_GATE_WIRES, idle + carried, widths)
     return Cone(stages, int(widths.max()), sizes, MOVE_COST * sizes + FLOP_COST * flops)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .gates import MAX_GATE_WIRES, Gate
+from .isometries import MAX_GATE_WIRES, Isometry
 from .tensors import Tensor, contract, lead
 
 _FRESH_PER_STEP = 2  # a site and its purifier
@@ -15,7 +15,7 @@ _MAX_HOST_LINES = 5  # larger blocks take in no neighbours, so that equal ones s
 class Block:
     """A connected run of gates. Its matrix is multiplied out only if something needs it."""
 
-    def __init__(self, gates: list[Gate], products: dict[Hashable, np.ndarray]) -> None:
+    def __init__(self, gates: list[Isometry], products: dict[Hashable, np.ndarray]) -> None:
         self.gates = gates
         self._products = products
         is_input: dict[int, bool] = {}
@@ -46,7 +46,7 @@ class Block:
         return product
 
 
-def fuse(gates: list[Gate], max_lines: int) -> list[Block]:
+def fuse(gates: list[Isometry], max_lines: int) -> list[Block]:
     """Blocks, in an order in which they can run. None is fused past `max_lines` lines."""
     max_lines = min(max_lines, MAX_GATE_WIRES)
     groups = (group for run in _runs(gates, max_lines) for group in _components(run))
@@ -54,7 +54,7 @@ def fuse(gates: list[Gate], max_lines: int) -> list[Block]:
     return [Block(group, products) for group in _absorb(groups)]
 
 
-def _runs(gates: list[Gate], max_lines: int) -> Iterator[list[Gate]]:
+def _runs(gates: list[Isometry], max_lines: int) -> Iterator[list[Isometry]]:
     """Cut the tape where one step seems to end: a step is what happens to two fresh lines.
 
     A wrong guess costs time, never accuracy.
@@ -88,7 +88,7 @@ def _runs(gates: list[Gate], max_lines: int) -> Iterator[list[Gate]]:
         start = end
 
 
-def _components(run: list[Gate]) -> list[list[Gate]]:
+def _components(run: list[Isometry]) -> list[list[Isometry]]:
     """The parts of `run` that share no line."""
     if len(run) == 1:
         return [run]
@@ -101,9 +101,9 @@ def _components(run: list[Gate]) -> list[list[Gate]]:
     return [[gate for gate in run if gate.lines[0] in part] for part in parts]
 
 
-def _absorb(groups: Iterator[list[Gate]]) -> list[list[Gate]]:
+def _absorb(groups: Iterator[list[Isometry]]) -> list[list[Isometry]]:
     """Merge each group with those neighbours in time that widen no causal cone."""
-    merged: list[list[Gate]] = []
+    merged: list[list[Isometry]] = []
     spans: list[set[int]] = []
     latest: dict[int, int] = {}
     for group in groups:

@@ -1,5 +1,6 @@
 """Derivatives of a tape. Each measurement is first replaced by the mean that has its slope."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NoReturn
@@ -12,27 +13,36 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ..model.recording import unrecorded
 from . import adjoint
-from .paulis import MAX_DENSE_WIRES, ZERO, Terms, matrix_terms, read_observable, read_sum, square
-from .simulation import MAX_SQUARED_TERMS, Limits, Simulation
+from .labels import used_wires
+from .observables import MAX_DENSE_WIRES, eigenbasis, read_observable, read_sum
+from .paulis import ZERO, Terms, matrix_terms, square
+from .simulation import MAX_SQUARED_TERMS, DeviceOptions, Simulation
+from .tensors import bits_of
 
 
-def result_size(mp: MeasurementProcess) -> int:
-    """How many numbers a differentiable measurement returns."""
-    return 2 ** len(mp.wires) if isinstance(mp, mps.ProbabilityMP) else 1
+def jacobian(tape: QuantumScript, options: DeviceOptions) -> list[np.ndarray]:
+    """For each measurement, (trainable parameters, *its shape)."""
+    if any(isinstance(mp, mps.StateMP) for mp in tape.measurements):
+        _refuse("qml.state(), nor qml.density_matrix() without device_vjp=True")
+    shapes = [mp.shape() for mp in tape.measurements]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    blocks = np.split(pull_back(tape, np.eye(ends[-1]), options), ends[:-1])
+    return [b.T.reshape(b.shape[1], *shape) for b, shape in zip(blocks, shapes, strict=True)]
 
 
-def pull_back(tape: QuantumScript, cotangents: np.ndarray, limits: Limits) -> np.ndarray:
-    """cotangents (rows, results) times the Jacobian (results, trainable parameters)."""
-    simulation = Simulation(tape, limits)
-    starts = np.cumsum([0] + [result_size(mp) for mp in tape.measurements])
+def pull_back(tape: QuantumScript, cotangents: np.ndarray, options: DeviceOptions) -> np.ndarray:
+    """The real part of cotangents (rows, results) times the Jacobian (results, parameters)."""
+    simulation = Simulation(tape, options)
+    starts = np.cumsum([0] + [math.prod(mp.shape()) for mp in tape.measurements])
     observables: list[Terms] = [defaultdict(float) for _ in cotangents]
     for mp, start, stop in zip(tape.measurements, starts, starts[1:], strict=False):
-        if cotangents[:, start:stop].any():
-            tangents = _linearize(simulation, mp)
-            for row, k in zip(*np.nonzero(cotangents[:, start:stop]), strict=True):
-                for word, value in tangents[k].items():
-                    observables[row][word] += cotangents[row, start + k] * value
+        if rows := np.flatnonzero(cotangents[:, start:stop].any(axis=1)).tolist():
+            tangents = _linearize(simulation, mp, cotangents[rows, start:stop])
+            for row, tangent in zip(rows, tangents, strict=True):
+                for word, value in tangent.items():
+                    observables[row][word] += value
 
     # Parameters are numbered through the operations first, and then through the observables.
     boundary = sum(len(op.data) for op in tape.operations)
@@ -42,7 +52,7 @@ def pull_back(tape: QuantumScript, cotangents: np.ndarray, limits: Limits) -> np
     return np.hstack(
         [
             _gate_slopes(simulation, tape, in_gates, observables),
-            cotangents[:, starts[owners]] * means,
+            cotangents[:, starts[owners]].real * means,
         ]
     )
 
@@ -55,48 +65,69 @@ def _refuse(what: str) -> NoReturn:
     )
 
 
-def _linearize(simulation: Simulation, mp: MeasurementProcess) -> list[Terms]:
-    """For each number that `mp` returns, an observable whose mean changes as that number does."""
-    if isinstance(mp, mps.ExpectationMP) and mp.obs is not None:
-        return [read_observable(mp.obs, simulation.lines)]
-    if isinstance(mp, mps.VarianceMP) and mp.obs is not None:
+def _linearize(simulation: Simulation, mp: MeasurementProcess, rows: np.ndarray) -> list[Terms]:
+    """For each row, an observable whose mean changes as Re(row · the result of `mp`) does."""
+    if type(mp) is mps.StateMP:
+        _refuse("qml.state()")
+    if isinstance(mp, mps.ExpectationMP | mps.VarianceMP) and mp.obs is not None:
         terms = read_observable(mp.obs, simulation.lines)
-        if len(terms) > MAX_SQUARED_TERMS:
-            _refuse(f"the variance of more than {MAX_SQUARED_TERMS} terms")
-        tangent, mean = defaultdict(float, square(terms)), simulation.expectations([terms])[0][0]
-        for word, value in terms.items():
-            tangent[word] -= 2 * mean * value
-        return [tangent]
+        if isinstance(mp, mps.VarianceMP):
+            terms = _variance_tangent(simulation, terms)
+        return _scaled(terms, rows)
 
     lines = [simulation.lines[wire] for wire in mp.wires]
-    if isinstance(mp, mps.SampleMeasurement) and not mp.diagonalizing_gates():
-        outcomes = ZERO + np.array(list(np.ndindex((2,) * len(lines))))
-        projectors = [tuple(sorted(zip(lines, row, strict=True))) for row in outcomes.tolist()]
-        if isinstance(mp, mps.ProbabilityMP):
-            return [{word: 1.0} for word in projectors]
-        if isinstance(mp, mps.ExpectationMP):  # of mid-circuit outcomes
-            return [dict(zip(projectors, map(float, mp.eigvals()), strict=True))]
+    rotations = eigenbasis(mp)
+    if isinstance(mp, mps.ExpectationMP | mps.VarianceMP):  # of eigenvalues, with no observable
+        values = np.asarray(mp.eigvals(), float)
+        if isinstance(mp, mps.VarianceMP):
+            values = (values - simulation.marginal(lines, coherent=False)[0] @ values) ** 2
+        return [_diagonal(row.real * values, lines) for row in rows]
+    if isinstance(mp, mps.ProbabilityMP) and not rotations:
+        return [_diagonal(row.real, lines) for row in rows]
     if len(lines) > MAX_DENSE_WIRES:
         _refuse(f"{type(mp).__name__} on more than {MAX_DENSE_WIRES} wires")
     if isinstance(mp, mps.ProbabilityMP):
-        basis = qml.matrix(QuantumScript(mp.diagonalizing_gates()), wire_order=mp.wires)
-        return [_hermitian(np.outer(row.conj(), row), lines) for row in basis]
+        with unrecorded():
+            basis = qml.matrix(QuantumScript(rotations), wire_order=mp.wires)
+        return [_hermitian((basis.conj().T * row.real) @ basis, lines) for row in rows]
+    if isinstance(mp, mps.DensityMatrixMP):
+        return [_hermitian(row.reshape(mp.shape()).T, lines) for row in rows]
     if isinstance(mp, mps.PurityMP):
-        return [_hermitian(2 * simulation.marginal(lines, coherent=True)[0], lines)]
-    if isinstance(mp, mps.VnEntropyMP | mps.MutualInfoMP):
-        parts = [(lines, 1)]
-        if isinstance(mp, mps.MutualInfoMP):
-            cut = len(mp.raw_wires[0])
-            parts = [(lines[:cut], 1), (lines[cut:], 1), (lines, -1)]
-        tangent = defaultdict(float)
-        for part, sign in parts:
-            weights, vectors = np.linalg.eigh(simulation.marginal(part, coherent=True)[0])
-            # An eigenvalue at zero is at its minimum, so it has no slope.
-            logs = np.log(np.where(weights > 1e-14, weights, 1)) / np.log(mp.log_base or np.e)
-            for word, value in _hermitian((vectors * logs) @ vectors.conj().T, part).items():
-                tangent[word] -= sign * value
-        return [tangent]
-    _refuse(type(mp).__name__)
+        return _scaled(_hermitian(2 * simulation.marginal(lines, coherent=True)[0], lines), rows)
+    if not isinstance(mp, mps.VnEntropyMP | mps.MutualInfoMP):
+        _refuse(type(mp).__name__)
+    parts = [(lines, 1)]
+    if isinstance(mp, mps.MutualInfoMP):
+        cut = len(mp.raw_wires[0])
+        parts = [(lines[:cut], 1), (lines[cut:], 1), (lines, -1)]
+    terms = defaultdict(float)
+    for part, sign in parts:
+        weights, vectors = np.linalg.eigh(simulation.marginal(part, coherent=True)[0])
+        # An eigenvalue at zero is at its minimum, so it has no slope.
+        logs = np.log(np.where(weights > 1e-14, weights, 1)) / np.log(mp.log_base or np.e)
+        for word, value in _hermitian((vectors * logs) @ vectors.conj().T, part).items():
+            terms[word] -= sign * value
+    return _scaled(terms, rows)
+
+
+def _variance_tangent(simulation: Simulation, terms: Terms) -> Terms:
+    if len(terms) > MAX_SQUARED_TERMS:
+        _refuse(f"the variance of more than {MAX_SQUARED_TERMS} terms")
+    tangent, mean = defaultdict(float, square(terms)), simulation.expectations([terms])[0][0]
+    for word, value in terms.items():
+        tangent[word] -= 2 * mean * value
+    return tangent
+
+
+def _scaled(terms: Terms, rows: np.ndarray) -> list[Terms]:
+    return [{word: c * value for word, value in terms.items()} for c in rows[:, 0].real]
+
+
+def _diagonal(values: np.ndarray, lines: list[int]) -> Terms:
+    outcomes = np.flatnonzero(values)
+    letters = ZERO + bits_of(outcomes, len(lines))
+    words = [tuple(sorted(zip(lines, row, strict=True))) for row in letters.tolist()]
+    return dict(zip(words, values[outcomes].tolist(), strict=True))
 
 
 def _hermitian(matrix: np.ndarray, lines: list[int]) -> Terms:
@@ -111,25 +142,24 @@ def _gate_slopes(
         return np.zeros((len(observables), 0))
     positions = np.repeat(np.arange(len(tape.operations)), [len(o.data) for o in tape.operations])
     gates = {position: tape.operations[position] for position in positions[parameters].tolist()}
-    if all(map(adjoint.is_rotation, gates.values())):
-        found = adjoint.slopes(simulation, gates, observables)
-        if found is not None:
-            return found
+    if (found := adjoint.slopes(simulation, gates, observables)) is not None:
+        return found
 
     for gate in gates.values():
         if gate.grad_method is None or any(np.ndim(x) or np.iscomplexobj(x) for x in gate.data):
             _refuse(f"the parameters of {gate.name}")
     by_differences = any(gate.grad_method == "F" for gate in gates.values())
     # The stand-in has the same wires, so that the lines of a shifted circuit have the same numbers.
-    stand_in = qml.expval(
-        qml.I(list(dict.fromkeys(w for mp in tape.measurements for w in mp.wires)))
-    )
-    tapes, assemble = qml.gradients.param_shift(
-        QuantumScript(tape.operations, [stand_in], trainable_params=parameters)
-    )
+    with unrecorded():
+        stand_in = qml.expval(qml.I(used_wires(tape.measurements)))
+        tapes, assemble = qml.gradients.param_shift(
+            QuantumScript(tape.operations, [stand_in], trainable_params=parameters)
+        )
+    if not tapes:  # no parameter is in the past of a measured wire
+        return np.zeros((len(observables), len(parameters)))
     results = []
     for shifted in tapes:
-        values, errors = Simulation(shifted, simulation.limits).expectations(observables)
+        values, errors = Simulation(shifted, simulation.options).expectations(observables)
         if by_differences and errors.any():
             _refuse("a gate that has no shift rule, in a cone that has to be truncated")
         results.append(values)
@@ -161,6 +191,7 @@ def _coefficient_slopes(
     return simulation.expectations(observables)[0], owners
 
 
+@unrecorded()
 def _partials(op: Operator) -> list[tuple[complex, Operator | None]]:
     """The derivative of `op` in each entry of its data: a factor and an operator, if it has one."""
     if isinstance(op, qml.ops.SProd):

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,10 +15,12 @@ import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.math import Interface
+from pennylane.measurements import StateMP
 from pennylane.tape import QuantumScript
 
+from ..model.recording import unrecorded
 from . import analytic, gradients, preprocessing, shots
-from .simulation import Limits, Simulation, TruncationWarning
+from .simulation import DeviceOptions, Simulation, TruncationWarning
 
 _OWN_METHODS = ("best", "adjoint", "device")
 _DIFFERENCES = (qml.gradients.finite_diff, qml.gradients.spsa_grad)
@@ -50,9 +53,6 @@ class LightconeDevice(Device):
         max_width: The most wires in a density matrix. A state vector may have twice as many.
         max_terms: The most Pauli strings that truncation keeps at once.
 
-    Attributes:
-        truncation: For each circuit of the last execution, its ``errors`` and ``is_bound``.
-
     >>> import pennylane as qml
     >>> @qml.qnode(qml.device("gibbs.lightcone"))
     ... def ghz():
@@ -83,8 +83,28 @@ class LightconeDevice(Device):
         if isinstance(seed, str) and seed == "global":
             seed = np.random.randint(2**31)  # noqa: NPY002 - so that np.random.seed applies
         self._rng: np.random.Generator = np.random.default_rng(seed)
-        self._limits: Limits = Limits(float(tolerance), int(max_width), int(max_terms))
-        self.truncation: list[Truncation] = []
+        self._options: DeviceOptions = DeviceOptions(
+            float(tolerance), int(max_width), int(max_terms)
+        )
+        self._latest: list[Truncation] = []
+        self._own: threading.local = threading.local()
+
+    @property
+    def truncation(self) -> list[Truncation]:
+        """For each circuit of the last execution, its ``errors`` and ``is_bound``.
+
+        A thread that has used the device sees its own last execution.
+        """
+        return getattr(self._own, "truncation", self._latest)
+
+    def __getstate__(self) -> dict:
+        state = {**self.__dict__, "truncation": self.truncation}
+        return {name: value for name, value in state.items() if name not in ("_latest", "_own")}
+
+    def __setstate__(self, state: dict) -> None:
+        names = {"truncation": "_latest", "_limits": "_options"}  # as release a850923 has them
+        self.__dict__.update({names.get(name, name): value for name, value in state.items()})
+        self._own = threading.local()
 
     @property
     def name(self) -> str:
@@ -108,8 +128,12 @@ class LightconeDevice(Device):
         if config.gradient_method not in _OWN_METHODS:
             return config
         # A product takes one pass, and a Jacobian one for each measurement. JAX would lose its
-        # forward mode, so there it stays the user's choice.
-        products = config.interface in (Interface.AUTOGRAD, Interface.TORCH)
+        # forward mode, so there it stays the user's choice, unless a result is complex: PennyLane
+        # casts a Jacobian to real numbers.
+        is_complex = any(isinstance(mp, StateMP) for mp in getattr(circuit, "measurements", ()))
+        products = is_complex or config.interface in (Interface.AUTOGRAD, Interface.TORCH)
+        if is_complex and config.interface is Interface.JAX_JIT:
+            config = replace(config, convert_to_numpy=False)  # or PennyLane asks for no products
         return replace(
             config,
             gradient_method="adjoint",
@@ -124,7 +148,10 @@ class LightconeDevice(Device):
         config = execution_config or ExecutionConfig()
         training = bool(config.use_device_gradient) and config.interface != Interface.NUMPY
         pipeline = qml.CompilePipeline()
-        pipeline.add_transform(preprocessing.check_measurements, wires=self.wires)
+        pipeline.add_transform(preprocessing.check_tape, wires=self.wires, training=training)
+        # A template takes one value of β at a time, and others show a batch only in their gates.
+        pipeline.add_transform(preprocessing.expand_broadcasting)
+        pipeline.add_transform(preprocessing.name_measured_wires, wires=self.wires)
         pipeline.add_transform(preprocessing.decompose_to_matrices, to_rotations=training)
         pipeline.add_transform(preprocessing.defer_used_outcomes)
         # Deferring makes controlled gates, which can be too large or no longer rotations.
@@ -133,11 +160,16 @@ class LightconeDevice(Device):
         return pipeline
 
     def execute(self, circuits: Any, execution_config: ExecutionConfig | None = None) -> Any:
-        self.truncation = []
+        config = execution_config or ExecutionConfig()
+        if config.interface is Interface.JAX_JIT:
+            self._own = threading.local()  # JAX calls from a thread that is not the user's
+        self._own.truncation = self._latest = []
+        if not config.convert_to_numpy:
+            with unrecorded():
+                circuits, _ = qml.transforms.convert_to_numpy_parameters(tuple(circuits))
         outcomes = [self._run(circuit) for circuit in circuits]
-        self.truncation = [truncation for _, truncation in outcomes]
-        method = execution_config.gradient_method if execution_config else None
-        if method in _DIFFERENCES and any(t.errors.any() for t in self.truncation):
+        self._own.truncation = self._latest = truncations = [entry for _, entry in outcomes]
+        if config.gradient_method in _DIFFERENCES and any(t.errors.any() for t in truncations):
             warnings.warn(
                 "Finite differences divide the truncation error by their step. Use "
                 'diff_method="best" or "parameter-shift", or a step far above the tolerance.',
@@ -149,21 +181,33 @@ class LightconeDevice(Device):
     def compute_derivatives(
         self, circuits: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
-        return tuple(self._jacobian(circuit) for circuit in circuits)
+        with _no_collection():
+            jacobians = [gradients.jacobian(circuit, self._options) for circuit in circuits]
+        return tuple(_pack([_pack(list(map(np.asarray, part))) for part in j]) for j in jacobians)
 
     def compute_vjp(
         self, circuits: Any, cotangents: Any, execution_config: ExecutionConfig | None = None
     ) -> Any:
+        if execution_config and execution_config.interface is Interface.TORCH:
+            import torch
+
+            if torch.is_grad_enabled():  # during a backward pass, that is create_graph=True
+                warnings.warn(
+                    f"This gradient has no derivative of its own. A second derivative on "
+                    f"{self.name} needs max_diff=2 in the QNode.",
+                    stacklevel=2,
+                )
         products = []
         for circuit, cotangent in zip(circuits, cotangents, strict=True):
             parts = [cotangent] if len(circuit.measurements) == 1 else cotangent
-            weights = np.concatenate([np.ravel(part).real for part in parts])
-            products.append(tuple(self._pull_back(circuit, weights[None])[0]))
+            row = np.concatenate([np.ravel(part) for part in parts])
+            with _no_collection():
+                products.append(tuple(gradients.pull_back(circuit, row[None], self._options)[0]))
         return tuple(products)
 
     def _run(self, circuit: QuantumScript) -> tuple[Any, Truncation]:
-        with _simulating():
-            simulation = Simulation(circuit, self._limits)
+        with _no_collection():
+            simulation = Simulation(circuit, self._options)
             if circuit.shots:
                 bins, errors = shots.measure(
                     simulation, circuit.measurements, circuit.shots, self._rng
@@ -172,29 +216,20 @@ class LightconeDevice(Device):
             else:
                 values, errors = analytic.measure(simulation, circuit.measurements)
                 result = _pack(values)
-        return result, Truncation(errors, simulation.bounded)
-
-    def _pull_back(self, circuit: QuantumScript, cotangents: np.ndarray) -> np.ndarray:
-        with _simulating():
-            return gradients.pull_back(circuit, cotangents, self._limits)
-
-    def _jacobian(self, circuit: QuantumScript) -> Any:
-        sizes = [gradients.result_size(mp) for mp in circuit.measurements]
-        blocks = np.split(self._pull_back(circuit, np.eye(sum(sizes))), np.cumsum(sizes)[:-1])
-        return _pack([_pack([column.squeeze() for column in block.T]) for block in blocks])
+        return result, Truncation(errors, all(simulation.bounded))
 
 
 @contextmanager
-def _simulating() -> Iterator[None]:
-    """Pause queuing, and the garbage collector, which would rescan a long tape again and again."""
-    collecting = gc.isenabled()
+def _no_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would rescan a long tape again and again."""
+    if not gc.isenabled():  # whoever paused it, in any thread, will resume it
+        yield
+        return
     gc.disable()
     try:
-        with qml.QueuingManager.stop_recording():
-            yield
+        yield
     finally:
-        if collecting:
-            gc.enable()
+        gc.enable()
 
 
 def _pack(items: list[Any]) -> Any:

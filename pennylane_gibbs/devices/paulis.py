@@ -1,15 +1,11 @@
-"""Observables as sums of words, and dense matrices in the Pauli basis."""
+"""Sums of words, and dense matrices in the Pauli basis."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from itertools import product
 
 import numpy as np
-import pennylane as qml
 from pennylane.exceptions import DeviceError
-from pennylane.operation import Operator
-from pennylane.ops.qubit.observables import BasisStateProjector
 
 # A Pauli letter has an X bit and a Z bit. The last two letters project on |0⟩ and |1⟩.
 IDENTITY, Z, X, Y, ZERO, ONE = range(6)
@@ -18,57 +14,15 @@ LETTERS = np.array(
     [[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, -1, 1, 0], [1, 0, 0, 0], [0, 0, 0, 1]], float
 ).reshape(6, 2, 2)
 POWERS_OF_I = np.array([1, 1j, -1, -1j])
-MAX_DENSE_WIRES = 8
 MAX_EXPANDED_PROJECTORS = 14
 
 Word = tuple[tuple[int, int], ...]  # (line, letter) pairs, sorted, without identities
 Terms = dict[Word, float]
 
-_CODES = {"X": X, "Y": Y, "Z": Z}
-
 
 def phase(word: Word) -> complex:
     """The factor between a word and the product of its `LETTERS`."""
     return (1, 1j, -1, -1j)[[letter for _, letter in word].count(Y) & 3]
-
-
-def read_observable(observable: Operator, lines: Mapping[Hashable, int]) -> Terms:
-    """The Hermitian part of `observable`, with each wire replaced by its line."""
-    return {word: value.real for word, value in read_sum(observable, lines).items()}
-
-
-def read_sum(op: Operator, lines: Mapping[Hashable, int]) -> dict[Word, complex]:
-    """`op` as a sum of words."""
-    if op.pauli_rep is not None:
-        return {
-            tuple(sorted([(lines[wire], _CODES[p]) for wire, p in word.items()])): complex(value)
-            for word, value in op.pauli_rep.items()
-        }
-    if isinstance(op, BasisStateProjector):
-        bits = zip(op.wires, op.data[0], strict=True)
-        return {tuple(sorted((lines[wire], ZERO + int(bit)) for wire, bit in bits)): 1}
-    if isinstance(op, qml.ops.SProd):
-        return {word: complex(op.scalar) * c for word, c in read_sum(op.base, lines).items()}
-    if isinstance(op, qml.ops.Sum):
-        total: dict[Word, complex] = defaultdict(complex)
-        for operand in op.operands:
-            for word, value in read_sum(operand, lines).items():
-                total[word] += value
-        return total
-    if isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires:
-        total = {(): 1}
-        for operand in op.operands:
-            pairs = product(total.items(), read_sum(operand, lines).items())
-            total = {tuple(sorted(u + v)): a * b for (u, a), (v, b) in pairs}
-        return total
-    if len(op.wires) > MAX_DENSE_WIRES:
-        raise DeviceError(
-            f"{op.name} on {len(op.wires)} wires is not supported as an observable on "
-            f"gibbs.lightcone: a matrix may span {MAX_DENSE_WIRES}. Write it as a sum of products."
-        )
-    sparse = isinstance(op, qml.SparseHamiltonian)
-    matrix = op.sparse_matrix().toarray() if sparse else np.asarray(qml.matrix(op))
-    return matrix_terms(matrix, [lines[wire] for wire in op.wires])
 
 
 def matrix_terms(matrix: np.ndarray, lines: Sequence[int]) -> dict[Word, complex]:

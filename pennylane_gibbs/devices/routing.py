@@ -84,11 +84,16 @@ def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -
 def triage(routes: list[Route], may_truncate: bool) -> tuple[list[Route], list[Word]]:
     """The passes that are worth running, and the words that are left for truncation."""
     total = sum(route.cost for route in routes)
-    # One state vector is a deep circuit on few wires, where truncation would fare worse.
-    one_vector = len(routes) == 1 and routes[0].branches is None
-    limit = _CHEAP_PER_WORD if may_truncate and total > _PATIENCE and not one_vector else math.inf
+    hurry = may_truncate and total > _PATIENCE and (len(routes) > 1 or not _is_dense(routes[0]))
+    limit = _CHEAP_PER_WORD if hurry else math.inf
     exact = [route for route in routes if route.cost < limit * len(route.words)]
     return exact, [w for r in routes if r.cost >= limit * len(r.words) for w in r.words]
+
+
+def _is_dense(route: Route) -> bool:
+    """Whether truncation would fare worse: on few wires, or with a block as wide as the sweep."""
+    widest = max(len(stage.block.lines) for stage in route.cone.stages)
+    return route.branches is None or route.cone.width <= widest
 
 
 def _split(graph: Graph, whole: Route, max_width: int, may_truncate: bool) -> list[Route]:

@@ -14,11 +14,11 @@ from pennylane.tape import QuantumScript
 from . import statevector, sweep
 from .cones import Cone, Graph
 from .fusion import Block, fuse
-from .gates import Reader
+from .isometries import Reader
 from .paulis import Terms, Word, from_pauli_basis, square, without_projectors, word_at
 from .propagation import Estimates, propagate
 from .routing import Route, capacity, route, single_route, sweep_cost, triage, vector_cost
-from .tensors import Tensor, lead
+from .tensors import Tensor, bits_of, lead
 
 _MAX_TRUNCATED_WORDS = 2**10  # in a marginal whose cone is too wide
 MAX_SQUARED_TERMS = 600
@@ -31,8 +31,8 @@ class TruncationWarning(UserWarning):
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The settings of a device."""
+class DeviceOptions:
+    """What a device may spend and lose."""
 
     tolerance: float
     max_width: int
@@ -42,32 +42,31 @@ class Limits:
 class Simulation:
     """Results come with their truncation error, which is zero unless a cone was too wide."""
 
-    def __init__(self, tape: QuantumScript, limits: Limits) -> None:
-        self.limits = limits
-        self.bounded = True  # whether every error so far is a rigorous bound
+    def __init__(self, tape: QuantumScript, options: DeviceOptions) -> None:
+        self.options = options
+        self.bounded: list[bool] = []  # whether each truncation so far has a rigorous bound
         self._reader = Reader()
         measured = (wire for mp in tape.measurements for wire in mp.wires.labels)
         gates = self._reader.read(tape.operations, measured)
-        self.graph = Graph(fuse(gates, limits.max_width + 1))
+        self.graph = Graph(fuse(gates, options.max_width + 1))
         self.lines = self._reader.lines
 
     def followed_by(self, operations: list[Operator]) -> "Simulation":
         """The circuit with a change of basis at its end."""
-        if not operations:
-            return self
         other = copy.copy(self)
-        other.graph = Graph(self.graph.blocks + fuse(self._reader.read(operations), 1))
+        if operations:
+            other.graph = Graph(self.graph.blocks + fuse(self._reader.read(operations), 1))
         return other
 
     def routes(self, words: Iterable[Word]) -> list[Route]:
         """Exact passes for `words`. Those that do not fit have an infinite cost."""
         distinct = [word for word in dict.fromkeys(words) if word]
-        return route(self.graph, distinct, self.limits.max_width, self.limits.tolerance > 0)
+        return route(self.graph, distinct, self.options.max_width, self.options.tolerance > 0)
 
     def expectations(self, observables: list[Terms]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each observable."""
         routes = self.routes(word for terms in observables for word in terms)
-        routes, wide = triage(routes, self.limits.tolerance > 0)
+        routes, wide = triage(routes, self.options.tolerance > 0)
         known: dict[Word, float] = dict.fromkeys(wide, 0.0) | {(): 1.0}
         for words, cone, branches, _ in routes:
             if branches is None:
@@ -91,20 +90,21 @@ class Simulation:
         return values, errors
 
     def _truncated(self, observables: list[Terms]) -> Estimates:
-        limits = self.limits
-        if not limits.tolerance:
+        options = self.options
+        if not options.tolerance:
             raise DeviceError(
-                f"The causal cone keeps more than max_width={limits.max_width} wires alive, and "
+                f"The causal cone keeps more than max_width={options.max_width} wires alive, and "
                 "tolerance=0 forbids truncation. Raise one of them."
             )
-        estimates = propagate(self.graph, observables, limits.tolerance, limits.max_terms)
-        self.bounded &= bool(estimates.bounded.all())
+        estimates = propagate(self.graph, observables, options.tolerance, options.max_terms)
+        self.bounded += estimates.bounded.tolist()
         norms = [sum(map(abs, terms.values())) for terms in observables]
         reached = (estimates.errors / norms).max(initial=0)
-        if reached > limits.tolerance:
+        if reached > options.tolerance:
             warnings.warn(
-                f"The truncation error is about {reached:.1e}, above tolerance={limits.tolerance:g}"
-                f". Raise max_terms={limits.max_terms} or max_width={limits.max_width}.",
+                f"The truncation error is about {reached:.1e}, above tolerance="
+                f"{options.tolerance:g}. Raise max_terms={options.max_terms} or max_width="
+                f"{options.max_width}.",
                 TruncationWarning,
                 stacklevel=2,
             )
@@ -115,13 +115,13 @@ class Simulation:
         words = [word for word in terms if word]
         if len(words) < 2:
             return None
-        _, cone, branches, _ = single_route(self.graph, words, self.limits.max_width)
+        _, cone, branches, _ = single_route(self.graph, words, self.options.max_width)
         weights = np.array([terms[word] for word in words])
-        if vector_cost(cone, self.limits.max_width) < math.inf and branches is None:
+        if vector_cost(cone, self.options.max_width) < math.inf and branches is None:
             image = statevector.apply_sum(vector_of(cone), words, weights).array
             return float(np.vdot(image, image).real)
         if branches and 2 * (branches.counts.max() + 1) ** 2 <= capacity(
-            cone, self.limits.max_width
+            cone, self.options.max_width
         ):
             return sweep.second_moment(cone, branches, words, weights)
         return None
@@ -138,9 +138,9 @@ class Simulation:
         else:
             raise DeviceError(
                 f"The variance of {len(terms)} terms needs a narrower cone than this. Measure "
-                f"{MAX_SQUARED_TERMS} terms or fewer, or raise max_width={self.limits.max_width}."
+                f"{MAX_SQUARED_TERMS} terms or fewer, or raise max_width={self.options.max_width}."
             )
-        return second - mean**2, second_error + error * (2 * abs(mean) + error)
+        return np.float64(second - mean**2), second_error + error * (2 * abs(mean) + error)
 
     def marginal(self, lines: Sequence[int], coherent: bool) -> tuple[np.ndarray, float]:
         """The density matrix of `lines`, or its diagonal, and the error of each entry."""
@@ -153,7 +153,7 @@ class Simulation:
             )
         if not lines:
             return np.ones(shape), 0.0
-        cone, width = self.graph.cone(lines), self.limits.max_width
+        cone, width = self.graph.cone(lines), self.options.max_width
         measured = np.array([len(stage.measured) for stage in cone.stages])
         counts = np.exp2((1 + coherent) * (np.cumsum(measured) - measured))
         fits = (counts * cone.sizes).max() <= capacity(cone, width) * cone.sizes.max()
@@ -173,7 +173,7 @@ class Simulation:
         if count > _MAX_TRUNCATED_WORDS:
             raise DeviceError(
                 f"The causal cone of these {len(lines)} wires is too wide for max_width="
-                f"{self.limits.max_width}. A truncated result may have {_MAX_TRUNCATED_WORDS} "
+                f"{self.options.max_width}. A truncated result may have {_MAX_TRUNCATED_WORDS} "
                 "entries: measure fewer wires, or use expectation values."
             )
         values, errors = self.expectations([{word_at(i, lines): 1.0} for i in range(count)])
@@ -190,7 +190,7 @@ class Simulation:
     ) -> tuple[np.ndarray, float]:
         """Bits, (shots, len(lines)), and the error of the probability of each outcome."""
         if len(lines) > _MAX_TABULATED_LINES:
-            cone, width = self.graph.cone(lines), self.limits.max_width
+            cone, width = self.graph.cone(lines), self.options.max_width
             room = capacity(cone, width)
             if room and sweep_cost(cone, shots) < vector_cost(cone, width):
                 chunk = max(1, min(room, 2**18 // int(cone.sizes.max())))
@@ -204,14 +204,14 @@ class Simulation:
                 )
         probabilities, error = self.marginal(lines, coherent=False)
         outcomes = rng.choice(len(probabilities), shots, p=probabilities / probabilities.sum())
-        return (outcomes[:, None] >> np.arange(len(lines))[::-1] & 1).astype(bool), error
+        return bits_of(outcomes, len(lines)), error
 
     def state(self, lines: Sequence[int]) -> np.ndarray:
         """The state vector, if `lines` are all the lines and few enough."""
-        if len(lines) < self._reader.count or len(lines) > 2 * self.limits.max_width:
+        if len(lines) < self._reader.count or len(lines) > 2 * self.options.max_width:
             raise DeviceError(
                 "qml.state() is only supported on gibbs.lightcone for unitary circuits of up to "
-                f"{2 * self.limits.max_width} wires. Use qml.density_matrix on a few wires."
+                f"{2 * self.options.max_width} wires. Use qml.density_matrix on a few wires."
             )
         return self._reader.phase * lead(statevector.evolve(self.graph.blocks), lines).array.ravel()
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .fusion import Block
-from .gates import Gate
+from .isometries import Isometry
 from .paulis import IDENTITY, LETTERS, ONE, ZERO, Word, X, Y, Z, phase
 from .tensors import Tensor, contract, lead, unit
 
 
-def gates_of(blocks: Iterable[Block]) -> list[Gate]:
+def gates_of(blocks: Iterable[Block]) -> list[Isometry]:
     """The gates of `blocks`, in order."""
     return [gate for block in blocks for gate in block.gates]
 
@@ -21,7 +21,7 @@ def evolve(blocks: list[Block]) -> Tensor:
     for block in blocks:
         # Multiplying a block out pays only if its matrix is smaller than the state.
         small = 2 * len(block.inputs) <= len(state.labels)
-        parts: Sequence[Block | Gate] = [block] if small else block.gates
+        parts: Sequence[Block | Isometry] = [block] if small else block.gates
         for part in parts:
             state = contract(state, part.matrix, part.inputs, part.lines)
     return state

@@ -42,3 +42,8 @@ def contract(
 def columns(lines: Sequence[int]) -> list[int]:
     """The labels of the column indices of `lines`."""
     return [~line for line in lines]
+
+
+def bits_of(indices: np.ndarray, width: int) -> np.ndarray:
+    """The bits of each index, the highest first: (len(indices), width) of bool."""
+    return (indices[:, None] & 1 << np.arange(width)[::-1]) != 0

@@ -16,6 +16,8 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure
 
+from ..model.recording import unrecorded
+
 MAX_GATE_WIRES = 10
 INERT = frozenset({qml.Identity, qml.Barrier, qml.Snapshot, qml.WireCut, Allocate, Deallocate})
 # Their type and angles fix their matrices, which PennyLane is slow to build.
@@ -35,8 +37,8 @@ def wires_of(op: Operator) -> tuple[Hashable, ...]:
     return op.wires.labels
 
 
-class Gate(NamedTuple):
-    """An isometry from `inputs` to `lines`. The lines that are not inputs start here."""
+class Isometry(NamedTuple):
+    """A gate, as a map from `inputs` to `lines`. The lines that are not inputs start here."""
 
     matrix: np.ndarray  # (2^len(lines), 2^len(inputs)); equal matrices are the same object
     lines: tuple[int, ...]
@@ -54,17 +56,20 @@ class Reader:
         self._by_source: dict[Hashable, tuple[object, np.ndarray]] = {}
         self._by_content: dict[Hashable, np.ndarray] = {}
 
-    def read(self, operations: Iterable[Operator], measured: Iterable[Hashable] = ()) -> list[Gate]:
+    @unrecorded()
+    def read(
+        self, operations: Iterable[Operator], measured: Iterable[Hashable] = ()
+    ) -> list[Isometry]:
         """The gates of `operations`, then a |0⟩ for each `measured` wire that has no line."""
-        gates: list[Gate] = []
+        gates: list[Isometry] = []
         for position, op in enumerate(operations):
             self._read(op, position, gates)
         for wire in measured:
             if wire not in self.lines:
-                gates.append(Gate(_ZERO, self._open((wire,))[0], (), -1))
+                gates.append(Isometry(_ZERO, self._open((wire,))[0], (), -1))
         return gates
 
-    def _read(self, op: Operator, position: int, gates: list[Gate]) -> None:
+    def _read(self, op: Operator, position: int, gates: list[Isometry]) -> None:
         kind, wires = type(op), wires_of(op)
         if kind in COMMON:
             lines, inputs, fresh = self._open(wires)
@@ -72,7 +77,7 @@ class Reader:
             known = self._by_source.get(key)
             if known is None:
                 known = self._by_source[key] = None, _restrict(_common_matrix(op), fresh)
-            gates.append(Gate(known[1], lines, inputs, position))
+            gates.append(Isometry(known[1], lines, inputs, position))
         elif kind is qml.GlobalPhase:
             self.phase *= np.exp(-1j * float(op.data[0]))
         elif kind in INERT:
@@ -117,19 +122,19 @@ class Reader:
             return tuple([known[wire] for wire in wires]), inputs, fresh
         return lines, lines, ()
 
-    def _unitary(self, op: Operator, position: int) -> Gate:
+    def _unitary(self, op: Operator, position: int) -> Isometry:
         lines, inputs, fresh = self._open(op.wires.labels)
         matrix = np.asarray(op.matrix() if op.has_matrix else op.sparse_matrix().toarray())
         key = (id(matrix), fresh)
         if key in self._by_source:
-            return Gate(self._by_source[key][1], lines, inputs, position)
+            return Isometry(self._by_source[key][1], lines, inputs, position)
         isometry = self._intern(op, _restrict(matrix, fresh))
         if not matrix.flags.writeable:
             # Holding the matrix keeps its id from being used again.
             self._by_source[key] = matrix, isometry
-        return Gate(isometry, lines, inputs, position)
+        return Isometry(isometry, lines, inputs, position)
 
-    def _dilate(self, op: Operator, kraus: np.ndarray, position: int) -> Gate:
+    def _dilate(self, op: Operator, kraus: np.ndarray, position: int) -> Isometry:
         """The Stinespring isometry of `kraus`: (rank, 2^n, 2^n), or (rank, 2^n, 1) for a state."""
         lines, inputs, fresh = self._open(op.wires.labels)
         extra = (len(kraus) - 1).bit_length()
@@ -137,7 +142,7 @@ class Reader:
         self.count += extra
         matrix = np.pad(kraus, [(0, 2**extra - len(kraus)), (0, 0), (0, 0)])
         matrix = _restrict(matrix.reshape(-1, kraus.shape[2]), fresh if kraus.shape[2] > 1 else ())
-        return Gate(self._intern(op, matrix), (*environment, *lines), inputs, position)
+        return Isometry(self._intern(op, matrix), (*environment, *lines), inputs, position)
 
     def _intern(self, op: Operator, matrix: np.ndarray) -> np.ndarray:
         key = (matrix.shape, matrix.tobytes())
