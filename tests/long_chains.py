@@ -89,3 +89,32 @@ def chain_error(operation, target, decomposed=True):
         state.apply(np.sqrt(2) * factor, list(step.wires[:-1]))
     state.normalise()
     return np.sqrt(max(2 - 2 * target.overlap(state).real, 0))
+
+
+def gate_error(gates, tensors):
+    """‖prepared − target‖₂ for (matrix, qubits) pairs, which may act on purifiers too.
+
+    Qubit 2 j is site j and 2 j + 1 its purifier. A pair meets the target's tensor after its last
+    gate, so only a few qubits are ever open, and nothing is truncated.
+    """
+    gates = [*gates, (np.eye(1), ())]
+    last = {qubit // 2: time for time, (_, qubits) in enumerate(gates) for qubit in qubits}
+    state, own, closed = np.ones(1), np.ones((1, 1)), 0
+    for time, (matrix, qubits) in enumerate(gates):
+        state = _opened(state, max(qubits, default=0) // 2 + 1 - closed if qubits else 0)
+        axes = [1 + qubit - 2 * closed for qubit in qubits]
+        front = np.moveaxis(state, axes, range(len(axes)))
+        front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
+        state = np.moveaxis(front, range(len(axes)), axes)
+        while closed < len(tensors) and last.get(closed, 0) <= time:
+            tensor, inner = tensors[closed], [range(3), range(3)]
+            state = np.tensordot(tensor.conj(), _opened(state, 1), inner)
+            own = np.tensordot(tensor.conj(), np.tensordot(own, tensor, 1), inner)
+            closed += 1
+    return np.sqrt(max(2 - 2 * state.item().real / np.sqrt(own.item().real), 0))
+
+
+def _opened(state, pairs):
+    while state.ndim < 1 + 2 * pairs:
+        state = np.multiply.outer(state, [1, 0])
+    return state

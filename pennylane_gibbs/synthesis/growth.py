@@ -4,6 +4,7 @@ import random
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .network import Network, spinor
 from .objective import Objective
@@ -50,10 +51,13 @@ class Growth:
         #: Shape (cuts, 2**n): the squared slope of all words on each set of qubits.
         self.masses = np.add.reduceat(self.squares[:, order], offsets, axis=1)
         self.weights = np.bitwise_count(np.arange(2**n))
+        # Shape (2**n, n): the qubits of each set from which a gate can reach all its others.
+        members = np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1
+        self.pivots = members * (members @ objective.allowed == self.weights[:, None] - 1)
 
     def with_pairs(self, picks: int) -> Network:
         """The network with ``picks`` more rotations on two qubits, at two gates each."""
-        supports = np.flatnonzero(self.weights == 2)
+        supports = np.flatnonzero((self.weights == 2) & self.pivots.any(axis=1))
         masses = self.masses[:, supports] * self._noise((len(self.cuts), len(supports)))
         # A site differs from the one before it only if the gate between them touches it.
         touched = (1 << self.objective.num_qubits - 1 - self.network.pairs).sum(axis=1)
@@ -88,7 +92,8 @@ class Growth:
         What a short network leaves is often such a word, which no pair of gates can begin on.
         """
         # Only one product of axes is added, and that is a smaller share of a longer word's mass.
-        prices = np.where(self.weights > 2, (self.weights - 1.0) ** 2, np.inf)
+        usable = (self.weights > 2) & self.pivots.any(axis=1)
+        prices = np.where(usable, (self.weights - 1.0) ** 2, np.inf)
         values = self.masses * self._noise(self.masses.shape) / prices
         # Words at one cut are orthogonal, so they do not compete for the same residual.
         row = int(np.sort(values, axis=1)[:, -picks:].sum(axis=1).argmax())
@@ -98,9 +103,7 @@ class Growth:
                 network = network.insert(self.cuts[row], *self._word_gates(row, support))
         return network
 
-    def _word_gates(
-        self, row: int, support: int
-    ) -> tuple[list[tuple[int, int]], list[list[np.ndarray]]]:
+    def _word_gates(self, row: int, support: int) -> tuple[ArrayLike, ArrayLike]:
         """Gates from one pivot to each other qubit of the steepest word, and back again."""
         n, qubits = self.objective.num_qubits, self._qubits(support)
         z, x = np.divmod(np.arange(4**n), 2**n)
@@ -113,7 +116,10 @@ class Growth:
             directions[qubit] = self.slopes[row, [rest | x_bit, rest | x_bit | z_bit, rest | z_bit]]
         self.rng.shuffle(qubits)
         # Real gates cannot have Y for an axis, so there the word's one Y is the pivot.
-        pivot = max(qubits, key=lambda q: self.objective.real and directions[q][1] != 0)
+        pivots = (qubit for qubit in qubits if self.pivots[support, qubit])
+        pivot = max(pivots, key=lambda q: self.objective.real and directions[q][1] != 0)
+        if self.objective.real and any(directions[q][1] for q in qubits if q != pivot):
+            return np.zeros((0, 2), np.intp), np.zeros((0, 2, 2))
         across = np.cross(directions[pivot], [self.rng.gauss() for _ in range(3)])
         others = [qubit for qubit in qubits if qubit != pivot]
         others += others[::-1]

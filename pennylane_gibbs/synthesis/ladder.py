@@ -93,7 +93,7 @@ class Ladder:
             growth = Growth(objective, self._network(RUNGS + 2 * gates), self._rng)
             self.add(objective.fit(growth.with_pairs(1), floor=floor))
         settings = _TEMPERATURE / max(high, 6), self._goal, floor
-        state = self._stack, self._state, _MENU, self._levels
+        state = self._stack, self._state, _MENU, objective.allowed, self._levels
         walk(*objective.workspace(high), *state, (low, high), iterations, *settings)
         objective.work += 100 + iterations * objective.iteration_work(high - 1)
         self._collect()

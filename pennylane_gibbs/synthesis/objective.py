@@ -14,7 +14,7 @@ from .target import Target
 
 _RIDGE = 0.02
 _X, _Y, _Z = GENERATORS.values()
-_LOCAL = np.array([1j * _Y, 1j * _X, 1j * _Z, 1j * np.eye(2)])
+LOCAL = np.array([1j * _Y, 1j * _X, 1j * _Z, 1j * np.eye(2)])
 # The generators of two-qubit rotations, factor by factor: the real ones, and all of them.
 _REAL_PRODUCTS = np.array([1j * _Y, _X, 1j * _Y, _Z, _X, 1j * _Y, _Z, 1j * _Y])
 _PRODUCTS = np.array([m for p in (_X, _Y, _Z) for q in (_X, _Y, _Z) for m in (1j * p, q)])
@@ -27,10 +27,14 @@ class Objective:
     stop by it, so that their results do not depend on the machine's speed or load.
     """
 
-    def __init__(self, target: Target, inputs: np.ndarray) -> None:
+    def __init__(
+        self, target: Target, inputs: np.ndarray, allowed: np.ndarray | None = None
+    ) -> None:
         self.num_qubits, self.num_inputs = target.num_qubits, target.num_inputs
         self.real = not (np.iscomplexobj(target.isometry) or np.iscomplexobj(inputs))
         self.work = 0.0
+        #: Shape ``(n, n)``: whether a gate may join two qubits.
+        self.allowed = ~np.eye(self.num_qubits, dtype=bool) if allowed is None else allowed
         self._planes = 1 if self.real else 2
         self._strides = self._planes << np.arange(self.num_qubits)[::-1]
         goal = target.isometry @ inputs
@@ -59,7 +63,7 @@ class Objective:
         slots += PATH + gates + 2 + self.parameters(gates) + LANES
         if len(self._pool) < slots:
             ends = self._pool[:2]
-            self._pool = _aligned(slots + slots // 4, *ends.shape[1:])
+            self._pool = aligned(slots + slots // 4, *ends.shape[1:])
             self._pool[:2] = ends
         return (self._pool, self._planes, self._strides), self._scratch
 
@@ -143,10 +147,10 @@ class Objective:
         # An odd number of cache lines to a row keeps columns from sharing cache sets.
         width = (self.parameters(gates) // LANES + 1 | 1) * LANES
         spares = (np.zeros((count, 2, 2), complex) for count in (gates, self.num_qubits))
-        return _LOCAL, _aligned(width, width), _aligned(width, width), next(spares), next(spares)
+        return LOCAL, aligned(width, width), aligned(width, width), next(spares), next(spares)
 
 
-def _aligned(*shape: int) -> np.ndarray:
+def aligned(*shape: int) -> np.ndarray:
     """Zeros whose rows do not straddle cache lines."""
     raw = np.zeros(math.prod(shape) + LANES)
     offset = -raw.ctypes.data // 8 % LANES

@@ -77,7 +77,7 @@ def _solve(pool: ndarray, first: int, count: int, factor: ndarray) -> None:
 
 
 @inner
-def _advance(planes: int, step: ndarray, axes: ndarray, frames: ndarray) -> None:
+def advance(planes: int, step: ndarray, axes: ndarray, frames: ndarray) -> None:
     """Move the axes and frames by a step that is ordered as the Jacobian is."""
     index = 0
     for gate in range(len(axes)):
@@ -141,7 +141,7 @@ def minimise(
             _cholesky(gram, count, damping * math.sqrt(before) + 1e-13, factor)
             for repeat in range(_STEPS):
                 _solve(pool, first, count, factor)
-                _advance(space[1], factor[count], axes, frames)
+                advance(space[1], factor[count], axes, frames)
                 trial = residual(space, pairs, axes, frames)
                 slow = trial > 0.98 * cost and (repeat > 0 or trial < cost)
                 if trial < cost:

@@ -53,7 +53,7 @@ def dot(array: ndarray, i: int, j: int, length: int) -> float:
 
 
 @inner
-def _add_outer(
+def add_outer(
     space: Space, out: int, kept: int, source: int, count: int, a: int, b: int, p: _Quad, q: _Quad
 ) -> None:
     """``out = kept + p qᵀ source`` on qubits ``a`` and ``b``, for ``count`` slots from each."""
@@ -83,7 +83,7 @@ def _add_outer(
 
 
 @inner
-def _local(space: Space, out: int, source: int, qubit: int, matrices: ndarray, index: int) -> None:
+def local(space: Space, out: int, source: int, qubit: int, matrices: ndarray, index: int) -> None:
     """``out = matrices[index] source`` on one qubit."""
     pool, planes, strides = space
     size, stride = pool.shape[1], strides[qubit]
@@ -105,7 +105,7 @@ def _local(space: Space, out: int, source: int, qubit: int, matrices: ndarray, i
 
 
 @inner
-def _ket_and_bra(axes: ndarray, gate: int, turned: int, scale: complex) -> tuple[_Quad, _Quad]:
+def ket_and_bra(axes: ndarray, gate: int, turned: int, scale: complex) -> tuple[_Quad, _Quad]:
     """A gate's product state times ``scale``, and its plain conjugate.
 
     Bits 0 and 1 of ``turned`` replace the first and second factor by the state orthogonal to it.
@@ -121,11 +121,11 @@ def _ket_and_bra(axes: ndarray, gate: int, turned: int, scale: complex) -> tuple
 
 
 @inner
-def _reflect(
+def reflect(
     space: Space, pairs: ndarray, axes: ndarray, gate: int, out: int, source: int, count: int
 ) -> None:
-    ket, bra = _ket_and_bra(axes, gate, np.intp(0), -2 + 0j)
-    _add_outer(space, out, source, source, count, pairs[gate, 0], pairs[gate, 1], ket, bra)
+    ket, bra = ket_and_bra(axes, gate, np.intp(0), -2 + 0j)
+    add_outer(space, out, source, source, count, pairs[gate, 0], pairs[gate, 1], ket, bra)
 
 
 @inner
@@ -136,7 +136,7 @@ def _to_middle(
     middle = len(pairs) // 2
     for distance in range(abs(middle - cut)):
         gate = cut + distance if cut < middle else cut - 1 - distance
-        _reflect(space, pairs, axes, gate, slot, slot, count)
+        reflect(space, pairs, axes, gate, slot, slot, count)
 
 
 @inner
@@ -146,13 +146,13 @@ def residual(space: Space, pairs: ndarray, axes: ndarray, frames: ndarray) -> fl
     size, count = pool.shape[1], len(pairs)
     middle, first = count // 2, np.intp(PATH)
     for qubit in range(len(frames)):
-        _local(space, first, first if qubit else START, qubit, frames, qubit)
+        local(space, first, first if qubit else START, qubit, frames, qubit)
     for row in range(size):
         store(pool, (PATH + count + 1) * size + row, load(pool, GOAL * size + row))
     for step in range(count):
         gate = step if step < middle else count - 1 - step + middle
         source = gate if step < middle else gate + 2
-        _reflect(space, pairs, axes, gate, PATH + gate + 1, PATH + source, np.intp(1))
+        reflect(space, pairs, axes, gate, PATH + gate + 1, PATH + source, np.intp(1))
     for row in range(size):
         forward = (PATH + middle) * size + row
         difference = fma(-1.0, load(pool, forward), load(pool, forward + size))
@@ -176,17 +176,17 @@ def jacobian(space: Space, pairs: ndarray, axes: ndarray, generators: ndarray) -
         source = PATH + (gate if forward else gate + 2)
         for index in range(2 * planes):
             scale = (1j if index % planes else 1 + 0j) * (-2.0 if forward else 2.0)
-            turned_ket, turned_bra = _ket_and_bra(axes, gate, 1 + index // planes, scale)
-            ket, bra = _ket_and_bra(axes, gate, np.intp(0), scale.conjugate())
+            turned_ket, turned_bra = ket_and_bra(axes, gate, 1 + index // planes, scale)
+            ket, bra = ket_and_bra(axes, gate, np.intp(0), scale.conjugate())
             out = slot + index
-            _add_outer(space, out, np.intp(ZERO), source, one, a, b, turned_ket, bra)
-            _add_outer(space, out, out, source, one, a, b, ket, turned_bra)
+            add_outer(space, out, np.intp(ZERO), source, one, a, b, turned_ket, bra)
+            add_outer(space, out, out, source, one, a, b, ket, turned_bra)
         _to_middle(space, pairs, axes, gate + forward, slot, 2 * planes)
         slot += 2 * planes
     for qubit in range(qubits):
         directions = 2 * planes - 1 + (planes == 2 and qubit == qubits - 1)
         for index in range(directions):
-            _local(space, slot + index, np.intp(PATH), qubit, generators, index)
+            local(space, slot + index, np.intp(PATH), qubit, generators, index)
         _to_middle(space, pairs, axes, np.intp(0), slot, directions)
         slot += directions
     return slot - (PATH + count + 2)
@@ -206,7 +206,7 @@ def rotation_derivatives(
         cut = sites[site, 0]
         source = PATH + cut + (cut > len(pairs) // 2)
         for index in range(count):
-            _local(space, slot + index, source, sites[site, 1], products, 2 * index)
-            _local(space, slot + index, slot + index, sites[site, 2], products, 2 * index + 1)
+            local(space, slot + index, source, sites[site, 1], products, 2 * index)
+            local(space, slot + index, slot + index, sites[site, 2], products, 2 * index + 1)
         _to_middle(space, pairs, axes, cut, slot, count)
         slot += count

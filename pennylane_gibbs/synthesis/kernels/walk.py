@@ -35,6 +35,14 @@ def _assign(stack: Stack, source: int, out: int, count: int) -> None:
 
 
 @inner
+def _is_allowed(allowed: ndarray, pairs: ndarray, count: int) -> bool:
+    gate = 0
+    while gate < count and allowed[pairs[gate, 0], pairs[gate, 1]]:
+        gate += 1
+    return gate == count
+
+
+@inner
 def _merit(stack: Stack, index: int, count: int, levels: ndarray, tolerance: float) -> float:
     """Lower is better: within the tolerance, then accurate and shallow."""
     pairs, error, depth = stack[0], stack[3][index], 0
@@ -56,6 +64,7 @@ def walk(
     stack: Stack,
     rng: ndarray,
     menu: ndarray,
+    allowed: ndarray,
     levels: ndarray,
     rungs: tuple[int, int],
     iterations: int,
@@ -84,7 +93,7 @@ def walk(
             new = propose(
                 rng, space[1], move, pairs[proposal], axes[proposal], frames[proposal], rung
             )
-            if not low <= new <= high:
+            if not (low <= new <= high and _is_allowed(allowed, pairs[proposal], new)):
                 continue
             cost = residual(space, pairs[proposal, :new], axes[proposal, :new], frames[proposal])
             if cost < least:
