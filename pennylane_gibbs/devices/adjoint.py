@@ -10,7 +10,7 @@ from ..model.recording import unrecorded
 from . import statevector, sweep
 from .isometries import Isometry
 from .observables import matrix_of
-from .paulis import Terms
+from .paulis import WordSum
 from .routing import MAX_STORED_ENTRIES, Route
 from .simulation import Simulation, blocks_of, vector_of
 from .tensors import Tensor, contract, lead
@@ -25,7 +25,7 @@ def is_rotation(op: Operator) -> bool:
 
 
 def slopes(
-    simulation: Simulation, rotations: dict[int, Operator], observables: list[Terms]
+    simulation: Simulation, rotations: dict[int, Operator], observables: list[WordSum]
 ) -> np.ndarray | None:
     """d⟨observable⟩/dθ, (observables, rotations), for rotations keyed by their tape position.
 

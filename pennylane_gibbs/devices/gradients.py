@@ -17,7 +17,7 @@ from ..model.recording import unrecorded
 from . import adjoint
 from .labels import used_wires
 from .observables import MAX_DENSE_WIRES, eigenbasis, read_observable, read_sum
-from .paulis import ZERO, Terms, matrix_terms, square
+from .paulis import ZERO, WordSum, matrix_terms, square
 from .simulation import MAX_SQUARED_TERMS, DeviceOptions, Simulation
 from .tensors import bits_of
 
@@ -36,7 +36,7 @@ def pull_back(tape: QuantumScript, cotangents: np.ndarray, options: DeviceOption
     """The real part of cotangents (rows, results) times the Jacobian (results, parameters)."""
     simulation = Simulation(tape, options)
     starts = np.cumsum([0] + [math.prod(mp.shape()) for mp in tape.measurements])
-    observables: list[Terms] = [defaultdict(float) for _ in cotangents]
+    observables: list[WordSum] = [defaultdict(float) for _ in cotangents]
     for mp, start, stop in zip(tape.measurements, starts, starts[1:], strict=False):
         if rows := np.flatnonzero(cotangents[:, start:stop].any(axis=1)).tolist():
             tangents = _linearize(simulation, mp, cotangents[rows, start:stop])
@@ -65,7 +65,7 @@ def _refuse(what: str) -> NoReturn:
     )
 
 
-def _linearize(simulation: Simulation, mp: MeasurementProcess, rows: np.ndarray) -> list[Terms]:
+def _linearize(simulation: Simulation, mp: MeasurementProcess, rows: np.ndarray) -> list[WordSum]:
     """For each row, an observable whose mean changes as Re(row · the result of `mp`) does."""
     if type(mp) is mps.StateMP:
         _refuse("qml.state()")
@@ -110,7 +110,7 @@ def _linearize(simulation: Simulation, mp: MeasurementProcess, rows: np.ndarray)
     return _scaled(terms, rows)
 
 
-def _variance_tangent(simulation: Simulation, terms: Terms) -> Terms:
+def _variance_tangent(simulation: Simulation, terms: WordSum) -> WordSum:
     if len(terms) > MAX_SQUARED_TERMS:
         _refuse(f"the variance of more than {MAX_SQUARED_TERMS} terms")
     tangent, mean = defaultdict(float, square(terms)), simulation.expectations([terms])[0][0]
@@ -119,23 +119,23 @@ def _variance_tangent(simulation: Simulation, terms: Terms) -> Terms:
     return tangent
 
 
-def _scaled(terms: Terms, rows: np.ndarray) -> list[Terms]:
+def _scaled(terms: WordSum, rows: np.ndarray) -> list[WordSum]:
     return [{word: c * value for word, value in terms.items()} for c in rows[:, 0].real]
 
 
-def _diagonal(values: np.ndarray, lines: list[int]) -> Terms:
+def _diagonal(values: np.ndarray, lines: list[int]) -> WordSum:
     outcomes = np.flatnonzero(values)
     letters = ZERO + bits_of(outcomes, len(lines))
     words = [tuple(sorted(zip(lines, row, strict=True))) for row in letters.tolist()]
     return dict(zip(words, values[outcomes].tolist(), strict=True))
 
 
-def _hermitian(matrix: np.ndarray, lines: list[int]) -> Terms:
+def _hermitian(matrix: np.ndarray, lines: list[int]) -> WordSum:
     return {word: value.real for word, value in matrix_terms(matrix, lines).items()}
 
 
 def _gate_slopes(
-    simulation: Simulation, tape: QuantumScript, parameters: list[int], observables: list[Terms]
+    simulation: Simulation, tape: QuantumScript, parameters: list[int], observables: list[WordSum]
 ) -> np.ndarray:
     """(observables, parameters), by the adjoint method where it applies and else by shifts."""
     if not parameters:

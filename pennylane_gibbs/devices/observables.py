@@ -17,7 +17,7 @@ from pennylane.wires import Wires
 from scipy.sparse import issparse
 
 from ..model.recording import unrecorded
-from .paulis import ZERO, Terms, Word, X, Y, Z, matrix_terms
+from .paulis import ZERO, Word, WordSum, X, Y, Z, matrix_terms
 
 MAX_DENSE_WIRES = 8
 _CODES = {"X": X, "Y": Y, "Z": Z}
@@ -52,7 +52,7 @@ def with_plain_products(item: Any) -> Any:
     return qml.pytrees.unflatten([with_plain_products(part) for part in parts], tree)
 
 
-def read_observable(op: Operator, lines: Mapping[Hashable, int]) -> Terms:
+def read_observable(op: Operator, lines: Mapping[Hashable, int]) -> WordSum:
     """`op` as a real sum of words, with each wire replaced by its line."""
     terms = read_sum(op, lines)
     check_hermitian(op, np.array(list(terms.values()), complex))

@@ -17,7 +17,7 @@ POWERS_OF_I = np.array([1, 1j, -1, -1j])
 MAX_EXPANDED_PROJECTORS = 14
 
 Word = tuple[tuple[int, int], ...]  # (line, letter) pairs, sorted, without identities
-Terms = dict[Word, float]
+WordSum = dict[Word, float]
 
 
 def phase(word: Word) -> complex:
@@ -54,9 +54,9 @@ def from_pauli_basis(coefficients: np.ndarray) -> np.ndarray:
     return ((coefficients * phases) @ signs)[flips, np.arange(len(coefficients))]
 
 
-def without_projectors(terms: Terms) -> Terms:
+def without_projectors(terms: WordSum) -> WordSum:
     """The same sum in Pauli words alone, none with a zero coefficient."""
-    total: Terms = defaultdict(float)
+    total: WordSum = defaultdict(float)
     for word, value in terms.items():
         projectors = sum(letter >= ZERO for _, letter in word)
         if projectors > MAX_EXPANDED_PROJECTORS:
@@ -76,13 +76,13 @@ def without_projectors(terms: Terms) -> Terms:
     return {word: value for word, value in total.items() if value}
 
 
-def square(terms: Terms) -> Terms:
+def square(terms: WordSum) -> WordSum:
     """The square of a sum of words."""
     if len(terms) == 1:
         ((word, value),) = terms.items()
         return {tuple(pair for pair in word if pair[1] >= ZERO): value**2}
     items = list(without_projectors(terms).items())
-    total: Terms = defaultdict(float)
+    total: WordSum = defaultdict(float)
     for i, (left, a) in enumerate(items):
         total[()] += a * a
         for right, b in items[:i]:

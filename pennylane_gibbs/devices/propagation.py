@@ -11,7 +11,7 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 
 from .cones import Graph
-from .paulis import Terms
+from .paulis import WordSum
 from .transfer import TooManyTermsError, Transfers
 
 _REFINEMENT = 4  # the ratio of one threshold to the next
@@ -39,7 +39,7 @@ class Strings(NamedTuple):
 
 
 def propagate(
-    graph: Graph, observables: list[Terms], tolerance: float, max_terms: int
+    graph: Graph, observables: list[WordSum], tolerance: float, max_terms: int
 ) -> Estimates:
     """Expectation values of Pauli sums, each within `tolerance` × Σ|coefficients| if possible.
 
@@ -92,7 +92,7 @@ def propagate(
 
 
 def _pass(
-    graph: Graph, observables: list[Terms], threshold: float, transfers: Transfers
+    graph: Graph, observables: list[WordSum], threshold: float, transfers: Transfers
 ) -> np.ndarray:
     """(2, observables): the values, and Σ|dropped coefficients|, which bounds their errors."""
     stages = graph.cone({line for t in observables for word in t for line, _ in word}).stages

@@ -15,7 +15,7 @@ from . import statevector, sweep
 from .cones import Cone, Graph
 from .fusion import Block, fuse
 from .isometries import Reader
-from .paulis import Terms, Word, from_pauli_basis, square, without_projectors, word_at
+from .paulis import Word, WordSum, from_pauli_basis, square, without_projectors, word_at
 from .propagation import Estimates, propagate
 from .routing import Route, capacity, route, single_route, sweep_cost, triage, vector_cost
 from .tensors import Tensor, bits_of, lead
@@ -63,7 +63,7 @@ class Simulation:
         distinct = [word for word in dict.fromkeys(words) if word]
         return route(self.graph, distinct, self.options.max_width, self.options.tolerance > 0)
 
-    def expectations(self, observables: list[Terms]) -> tuple[np.ndarray, np.ndarray]:
+    def expectations(self, observables: list[WordSum]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each observable."""
         routes = self.routes(word for terms in observables for word in terms)
         routes, wide = triage(routes, self.options.tolerance > 0)
@@ -89,7 +89,7 @@ class Simulation:
             errors[owners] = estimates.errors
         return values, errors
 
-    def _truncated(self, observables: list[Terms]) -> Estimates:
+    def _truncated(self, observables: list[WordSum]) -> Estimates:
         options = self.options
         if not options.tolerance:
             raise DeviceError(
@@ -110,7 +110,7 @@ class Simulation:
             )
         return estimates
 
-    def second_moment(self, terms: Terms) -> float | None:
+    def second_moment(self, terms: WordSum) -> float | None:
         """⟨O²⟩ in one exact pass, or None if O² has to be multiplied out."""
         words = [word for word in terms if word]
         if len(words) < 2:
@@ -126,7 +126,7 @@ class Simulation:
             return sweep.second_moment(cone, branches, words, weights)
         return None
 
-    def variance(self, terms: Terms) -> tuple[float, float]:
+    def variance(self, terms: WordSum) -> tuple[float, float]:
         """The variance of an observable, and its error."""
         terms = {word: value for word, value in terms.items() if word}
         second = self.second_moment(terms)

@@ -4,6 +4,7 @@ import numpy as np
 import pennylane as qml
 import pytest
 from scipy.linalg import expm
+from scipy.stats import ortho_group
 
 from pennylane_gibbs.devices import routing
 from tests.devices.circuits import run
@@ -55,3 +56,16 @@ def test_energy_is_exact(qubits, sites, monkeypatch):
     (energy,) = run(device, gates, [qml.expval(qml.dot(weights, words))])
     assert energy == pytest.approx(weights @ by_transfer_matrices(steps, qubits), abs=1e-10)
     assert not device.truncation[0].errors.any()
+
+
+def test_a_very_wide_step_needs_room_only_for_its_bond():
+    first, second = (ortho_group.rvs(side, random_state=side) for side in (32, 64))
+    whole = [qml.QubitUnitary(np.kron(first, second), range(i, i + 11)) for i in range(0, 10, 2)]
+    parts = [
+        qml.QubitUnitary(m, w)
+        for op in whole
+        for m, w in ((first, op.wires[:5]), (second, op.wires[5:]))
+    ]
+    means = [qml.expval(qml.Z(8) @ qml.X(18))]
+    found = run(qml.device("gibbs.lightcone", max_width=9, tolerance=0), whole, means)
+    np.testing.assert_allclose(found, run("default.qubit", parts, means), atol=1e-12)
