@@ -9,8 +9,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pennylane_gibbs.planning import choice
 from pennylane_gibbs.preparation.state import clear_cache
+from pennylane_gibbs.thermal import choice
 
 PAULIS = {
     "I": np.eye(2),

@@ -69,7 +69,7 @@ def fronts(system: System) -> list[list[int]]:
 
 def bandwidth(system: System) -> int:
     """The largest difference between the numbers of two sites that share a term."""
-    return max((term[-1][0] - term[0][0] for term in system.terms), default=0)
+    return max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
 
 
 def _from_far_end(rows: Sequence[Sequence[int]], sites: Iterable[int]) -> list[int]:

@@ -3,12 +3,19 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
+from itertools import chain, compress
 from math import prod
 
 import numpy as np
+import scipy.sparse
 
 Term = tuple[tuple[int, str], ...]
 """Pairs (site, Pauli letters on that site's qubits), by rising site."""
+
+MAX_TERMS_PER_WIRE = 20_000
+"""On average, in a system too large to diagonalise. A chain of four-wire sites has up to 16,384."""
+
+_STRUCTURE = {"phases", "terms_at", "incidence"}  # what the coefficients do not change
 
 # Y is kept as the real matrix −iY, and its i moves into the coefficient. Real Hamiltonians then
 # never meet complex arithmetic.
@@ -18,6 +25,15 @@ _REAL_PAULIS = {
     "Y": np.array([[0.0, -1.0], [1.0, 0.0]]),
     "Z": np.diag([1.0, -1.0]),
 }
+
+
+def check_term_count(terms: int, wires: int) -> None:
+    """Refuse a Hamiltonian that would take minutes to be found out of reach."""
+    if wires > 12 and terms > MAX_TERMS_PER_WIRE * wires:
+        raise ValueError(
+            f"hamiltonian has {terms:,} terms on {wires} wires, and past 12 wires the limit is "
+            f"{MAX_TERMS_PER_WIRE:,} terms a wire. Drop its weak terms, or use a local model."
+        )
 
 
 @cache
@@ -37,6 +53,8 @@ class System:
     terms: tuple[Term, ...]
     coefficients: np.ndarray
     """Real, shape (terms,). They include β."""
+    tail: np.ndarray | None = None
+    """The mask of the weak, far terms of a long-range chain. The graph leaves them out."""
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -44,13 +62,19 @@ class System:
     @cached_property
     def key(self) -> tuple:
         """Equal for equal systems."""
-        return self.levels, self.qubits, self.terms, self.coefficients.tobytes()
+        tail = None if self.tail is None else self.tail.tobytes()
+        return self.levels, self.qubits, self.terms, self.coefficients.tobytes(), tail
+
+    @cached_property
+    def phases(self) -> np.ndarray:
+        """The power of i that each term's real factors lack."""
+        turns = np.array([sum(p.count("Y") for _, p in term) for term in self.terms], int)
+        return np.array([1, 1j, -1, -1j])[turns % 4]
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
         """What multiplies the product of each term's real factors. Real if the matrix of H is."""
-        turns = np.array([sum(p.count("Y") for _, p in term) for term in self.terms], int)
-        amplitudes = self.coefficients * np.array([1, 1j, -1, -1j])[turns % 4]
+        amplitudes = self.coefficients * self.phases
         return amplitudes if amplitudes.imag.any() else amplitudes.real
 
     @cached_property
@@ -63,8 +87,33 @@ class System:
         return touching
 
     @cached_property
+    def incidence(self) -> scipy.sparse.csr_array:
+        """The same as a matrix of ones, shape (sites, terms)."""
+        columns = np.fromiter(chain.from_iterable(self.terms_at), np.int32)
+        ends = np.cumsum([0, *map(len, self.terms_at)], dtype=np.int32)
+        shape = len(self), len(self.terms)
+        return scipy.sparse.csr_array((np.ones(len(columns)), columns, ends), shape=shape)
+
+    @property
+    def backbone(self) -> "System":
+        """The terms that are not in the tail."""
+        return self if self.tail is None else self._parts[0]
+
+    @property
+    def tail_neighbours(self) -> list[dict[int, float]]:
+        """Like ``neighbours``, for the terms of the tail."""
+        return self._parts[1].neighbours
+
+    @cached_property
+    def _parts(self) -> tuple["System", "System"]:
+        tail = np.zeros(len(self.terms), bool) if self.tail is None else self.tail
+        return replace(self, tail=None).select(~tail), replace(self, tail=None).select(tail)
+
+    @cached_property
     def neighbours(self) -> list[dict[int, float]]:
         """The interaction graph: for each site, the root-sum-square coupling to each neighbour."""
+        if self.tail is not None:
+            return self.backbone.neighbours
         squares: list[dict[int, float]] = [{} for _ in self.levels]
         for term, value in zip(self.terms, self.coefficients.tolist(), strict=True):
             for site, _ in term:
@@ -103,19 +152,29 @@ class System:
 
     def patch(self, sites: Sequence[int]) -> "System":
         """The system of the terms inside ``sites``, whose site ``i`` is ``sites[i]``."""
+        return self.patch_with_terms(sites)[0]
+
+    def patch_with_terms(self, sites: Sequence[int]) -> tuple["System", list[int]]:
+        """The :meth:`patch`, and the index here of each of its terms."""
         found = self.terms_within(sites)
-        return System(
+        indices = [index for _, index in found]
+        patch = System(
             tuple(self.levels[site] for site in sites),
             tuple(self.qubits[site] for site in sites),
             tuple(term for term, _ in found),
-            self.coefficients[[index for _, index in found]],
+            self.coefficients[indices],
+            None if self.tail is None else self.tail[indices],
         )
+        return patch, indices
 
     def with_coefficients(self, coefficients: np.ndarray) -> "System":
         """The same terms with other coefficients."""
-        return replace(self, coefficients=coefficients)
+        other = replace(self, coefficients=coefficients)
+        vars(other).update({name: vars(self)[name] for name in _STRUCTURE & vars(self).keys()})
+        return other
 
     def select(self, keep: np.ndarray) -> "System":
         """Only the terms where the mask ``keep`` is set."""
-        terms = tuple(term for term, kept in zip(self.terms, keep, strict=True) if kept)
-        return replace(self, terms=terms, coefficients=self.coefficients[keep])
+        terms, tail = tuple(compress(self.terms, keep.tolist())), self.tail
+        tail = None if tail is None else tail[keep]
+        return System(self.levels, self.qubits, terms, self.coefficients[keep], tail)

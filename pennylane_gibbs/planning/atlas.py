@@ -1,45 +1,67 @@
 """How a connected system is covered by regions that can be solved."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Protocol, cast
+from math import inf
 
 import numpy as np
 
 from ..model.system import System
 from ..thermal.dense import gibbs_state, rounding_error
-from ..thermal.marginal import Marginal
+from ..thermal.marginal import MAX_WINDOW, Marginal
+from ..thermal.states import Scan
 from .step import Region
 from .windows import WindowSolver
 
 
-class Atlas(Protocol):
+class Atlas(ABC):
     """Regions of a system in sweep order, built when a step first needs them."""
+
+    depth = 0
+    """How far it sees, in its own unit. At the next temperature of a scan it starts there."""
+    state: Marginal | None = None
+    """The Gibbs state, if the system is diagonalised whole."""
+    widest: float = MAX_WINDOW // 2
+    """The largest dimension of a step's retained and new sites."""
+    vague = inf
+    """A step with this much unseen gives way to another atlas, even if no limit is set."""
+    enough_by_hand = 0.0
+    """It is deepened no further than this if no accuracy was asked for."""
 
     @property
     def separation(self) -> int:
         """How far apart the ``"colored"`` schedule keeps the sites of one colour."""
+        return 4
 
+    @abstractmethod
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:
         """The sites that decide a step, and a key that is equal wherever they look the same."""
 
+    @abstractmethod
     def locate(self, new: Sequence[int]) -> Region:
         """A region that holds the step."""
 
     def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
-        """An estimate of the influence of prepared sites that lie outside the view."""
+        """An estimate of the influence of prepared sites that the region does not allow for."""
+        return 0.0
 
-    def deeper(self, unseen: float, tolerance: float) -> "Atlas | None":
-        """An atlas that sees further, if ``unseen`` calls for one and there is one."""
+    def deepen(self, unseen: float, tolerance: float) -> bool:
+        """See further from now on, if ``unseen`` calls for that and it can. Whether it does."""
+        return False
+
+    def foreseen(self, bearable: float, max_wires: int) -> float:
+        """The error of a step, if a quick look shows it to be far above ``bearable``; else 0."""
+        return 0.0
 
 
-class WholeAtlas:
+class WholeAtlas(Atlas):
     """One region that is the whole system, diagonalised."""
 
-    separation = 4
+    widest = inf
 
-    def __init__(self, system: System) -> None:
-        solver = WindowSolver(system, lambda system, _: gibbs_state(system), None)
-        self.state = cast(Marginal, solver.state)
+    def __init__(self, system: System, scan: Scan) -> None:
+        self.state = scan.dense(system)
+        solver = WindowSolver(system, self.state, gibbs_state, None)
         self._region = Region(range(len(system)), solver, len(system) / 2, rounding_error(system))
 
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:
@@ -49,10 +71,3 @@ class WholeAtlas:
     def locate(self, new: Sequence[int]) -> Region:
         """See :meth:`Atlas.locate`."""
         return self._region
-
-    def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
-        """Nothing lies outside."""
-        return 0.0
-
-    def deeper(self, unseen: float, tolerance: float) -> None:
-        """There is nothing further to see."""

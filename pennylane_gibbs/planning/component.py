@@ -1,109 +1,119 @@
 """The steps of one connected component."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import inf, sqrt
 
 import numpy as np
-from tqdm import tqdm
 
 from ..model.accuracy import Allowance
-from ..model.options import Order, Settings
+from ..model.options import Order
+from ..model.progress import progress_bar
 from ..model.system import System
+from ..thermal.choice import Route, routes
+from ..thermal.clusters import MIN_ORDER, affordable
 from ..thermal.marginal import Marginal
 from . import schedules
 from .atlas import Atlas, WholeAtlas
 from .balls import BallAtlas
-from .choice import atlases
-from .demands import Demands
 from .estimate import charge
-from .refusal import OutOfReach, check_cold
-from .step import PlannedStep, Region
-from .stepper import NeedsDepth, Stepper
+from .refusal import OutOfReach
+from .request import Request
+from .step import PlannedStep, Recovery, Region
+from .stepper import Stepper
 from .strips import StripAtlas
 
-_VAGUE = 0.02  # a series with this much unseen gives way to another atlas, even if no limit is set
+_HARD_PLACES = 3
 
 
 class ComponentPlanner:
-    """Plans a connected system in sweep order, at one tolerance after another.
+    """Plans a connected system in sweep order, at one tolerance or temperature after another."""
 
-    ``order`` is the user's schedule, if any. ``required`` maps the new sites of a step to sites
-    that it must retain. With ``sources``, every step remembers the region that it came from.
-    """
-
-    def __init__(
-        self,
-        system: System,
-        options: Settings,
-        demands: Demands,
-        order: Order | None,
-        required: Mapping[tuple[int, ...], tuple[int, ...]],
-        sources: bool,
-    ) -> None:
-        self.system, self._options, self._order, self._required = system, options, order, required
-        self._demands = demands
-        self.sources: dict[tuple[int, ...], Region] | None = {} if sources else None
-        self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
+    def __init__(self, system: System, request: Request) -> None:
+        self.system, self._request = system, request
+        self._routes = [
+            route
+            for route in routes(system)
+            if route is not Route.CLUSTERS or affordable(system, MIN_ORDER)
+        ]
         self._atlas: Atlas | None = None
-        self._tried = 0
+        self._depth = 0
+        self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
+        self._warmer: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._best = OutOfReach(2.0, 2.0)
+        self.sources: dict[Recovery, tuple[PlannedStep, Region]] = {}
+        """If derivatives are wanted, the step and the region that each recovery was solved for."""
 
     @property
     def state(self) -> Marginal | None:
-        """The whole Gibbs state, if it is one patch."""
-        return self._atlas.state if isinstance(self._atlas, WholeAtlas) else None
+        """The Gibbs state, if the system is diagonalised whole."""
+        return None if self._atlas is None else self._atlas.state
 
-    def plan(self, limits: Allowance) -> list[PlannedStep]:
-        """The steps, from the first kind of atlas that stays within ``limits``."""
-        ways = atlases(self.system, limits.aim, self._options.accuracy.radius or 0)
-        while self._tried < len(ways):
+    def move_to(self, system: System) -> None:
+        """Go on with a colder multiple of the system, from the last retained sets and depth."""
+        self._warmer = {new: step.retained for new, (step, _) in self._earlier.items()}
+        self._depth = 0 if self._atlas is None else self._atlas.depth
+        self.system, self._atlas, self._earlier, self._best = system, None, {}, OutOfReach(2.0, 2.0)
+
+    def plan(self, allowance: Allowance) -> list[PlannedStep]:
+        """The steps, from the first kind of atlas that stays within ``allowance``."""
+        while self._routes:
             try:
-                if self._atlas is None:
-                    self._atlas = ways[self._tried]()
-                    if isinstance(self._atlas, StripAtlas):
-                        bearable = min(limits.step, limits.whole / sqrt(len(self.system)))
-                        check_cold(self.system, self._demands.max_wires, bearable)
-                return self._walk(self._atlas, limits, last=self._tried == len(ways) - 1)
-            except NeedsDepth as need:
-                self._atlas, self._earlier = need.atlas, {}
+                self._atlas = self._atlas or self._open(self._routes[0], allowance)
+                return self._walk(self._atlas, allowance)
             except OutOfReach as failure:
-                if self._best.step >= _VAGUE:  # else no later steps were sampled for this failure
+                if not self._best.telling:  # else no later steps were sampled for this failure
                     self._best = min(self._best, failure, key=lambda other: other.step)
-                self._atlas, self._earlier, self._tried = None, {}, self._tried + 1
+                self._atlas, self._depth, self._earlier, self._warmer = None, 0, {}, {}
+                self._routes.pop(0)
         raise self._best
 
-    def _walk(self, atlas: Atlas, limits: Allowance, last: bool) -> list[PlannedStep]:
-        order = self._order or self._schedule(atlas)
-        stepper = Stepper(self.system, self._options, self._demands, atlas, limits.aim)
+    def _open(self, route: Route, allowance: Allowance) -> Atlas:
+        system, request = self.system, self._request
+        atlas: Atlas
+        if route is Route.DENSE:
+            atlas = WholeAtlas(system, request.scan)
+        elif route is Route.MPO:
+            atlas = StripAtlas(system, allowance.aim, request.scan, self._depth)
+        else:
+            atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
+        bearable = min(allowance.step, allowance.whole / sqrt(len(system)))
+        if error := atlas.foreseen(bearable, request.demands.max_wires):
+            raise OutOfReach(2 * error, 1.2 * error * len(system))
+        return atlas
+
+    def _walk(self, atlas: Atlas, allowance: Allowance) -> list[PlannedStep]:
+        tolerance, settings = allowance.aim, self._request.settings
+        stepper = Stepper(self.system, self._request, atlas, tolerance)
+        order = self._schedule(atlas, stepper)
         prepared = np.zeros(len(self.system), bool)
         known: dict[tuple, tuple] = {}
         steps: list[PlannedStep] = []
         missed: list[PlannedStep] = []
         spent, summed = 0.0, 0.0
-        progress = self._options.progress
-        bar = {"delay": 0 if progress else 3, "disable": progress is False, "leave": False}
-        for new in tqdm(order, "Planning", unit="step", **bar):
-            step = self._step(atlas, stepper, prepared, new, known, limits.aim)
-            steps.append(step)
-            prepared[list(new)] = True
-            error = step.recovery.error
-            vague = not last and isinstance(atlas, BallAtlas) and error.unseen > _VAGUE
-            if error.total <= limits.aim and not vague:
-                continue
-            # Only steps that miss the tolerance count: the others could be made more accurate.
-            missed.append(step)
-            spent, summed = spent + _cost(step), summed + error.total
-            over = min(sqrt(spent), summed) > limits.whole and self.state is None
-            failed = error.total > limits.step or vague or over
-            if failed or (len(missed) == 2 and limits.whole < inf and self.state is None):
-                aim = error.total if failed else limits.aim
-                later = self._sample(atlas, order, len(steps), aim)
-                left = len(order) - len(steps)
-                stuck = [_cost(s) * (s.recovery.error.total > aim) for s in later]
-                if failed or sqrt(spent + left * min(stuck, default=0)) > limits.whole:
-                    worst = max([*missed, *later], key=_cost)
-                    whole = sum(map(_cost, steps)) + left * _cost(worst)
-                    raise OutOfReach(worst.recovery.error.total, sqrt(whole))
+        whole = allowance.whole if atlas.state is None else inf  # else it is measured at the end
+        with progress_bar(settings.progress, "Planning", len(order)) as bar:
+            for new in order:
+                step = self._step(atlas, stepper, prepared, new, known, tolerance)
+                steps.append(step)
+                prepared[list(new)] = True
+                bar.update()
+                error = step.recovery.error
+                vague = len(self._routes) > 1 and error.unseen > atlas.vague
+                if error.total <= tolerance and not vague:
+                    continue
+                # Only steps that miss the tolerance count: the others could be made more accurate.
+                missed.append(step)
+                spent, summed = spent + _cost(step), summed + error.total
+                failed = error.total > allowance.step or vague or min(sqrt(spent), summed) > whole
+                if failed or (len(missed) == 2 and whole < inf):
+                    aim = error.total if failed else tolerance
+                    later = self._sample(atlas, order, len(steps), aim, thorough=failed)
+                    left = len(order) - len(steps)
+                    stuck = [_cost(s) * (s.recovery.error.total > aim) for s in later]
+                    if failed or sqrt(spent + left * min(stuck, default=0)) > whole:
+                        worst = max([*missed, *later], key=_cost)
+                        total = sum(map(_cost, steps)) + left * _cost(worst)
+                        raise OutOfReach(worst.recovery.error.total, sqrt(total))
         return steps
 
     def _step(
@@ -119,52 +129,77 @@ class ComponentPlanner:
         earlier, asked = self._earlier.get(new, (None, inf))
         if earlier is not None and not tolerance < earlier.recovery.error.total <= asked:
             return earlier  # it is accurate enough still, or it cannot be improved
-        view, look = atlas.view(new)
-        required = self._required.get(new, ())
-        overlooked = float(f"{atlas.overlooked(prepared, new):.1e}")
-        around = prepared[view.start : view.stop] if isinstance(view, range) else prepared[view]
-        key = look, around.tobytes(), overlooked
-        if key in known and not required:
+        required, depth = self._request.required.get(new, ()), atlas.depth
+        view, key = _surroundings(atlas, prepared, new, required)
+        if key in known:
             recovery, *places = known[key]
             retained, patch = (tuple(view[place] for place in group) for group in places)
             step = PlannedStep(new, retained, recovery, patch)
         else:
-            step, source = stepper.solve(prepared, new, required, overlooked)
-            if self.sources is not None:
-                self.sources[new] = source
-            elif not required and all(site in view for site in (*step.retained, *step.patch)):
+            step, source = stepper.solve(prepared, new, required, self._warmer.get(new, ()))
+            if self._request.differentiated:
+                self.sources[step.recovery] = step, source
+            if atlas.depth != depth:
+                view, key = _surroundings(atlas, prepared, new, required)
+            if self._request.alike and all(s in view for s in (*step.retained, *step.patch)):
                 places = [[*map(view.index, sites)] for sites in (step.retained, step.patch)]
                 known[key] = step.recovery, *places
         self._earlier[new] = step, tolerance
         return step
 
-    def _sample(self, atlas: Atlas, order: Order, done: int, error: float) -> list[PlannedStep]:
+    def _sample(
+        self, atlas: Atlas, order: Order, done: int, error: float, thorough: bool
+    ) -> list[PlannedStep]:
         """Some later steps, aiming for ``error``. The first steps lie at an edge, and are easy."""
-        if self._best.step < _VAGUE or error > 0.3:
+        if self._best.telling or error > 0.3:
             return []  # an earlier, quicker atlas has told what is reachable; or nothing is
-        stepper = Stepper(self.system, self._options, self._demands, atlas, error, final=True)
-        places = {len(order) // 2, 7 * len(order) // 10}
-        if self.state is not None:
-            places = set(range(len(order)))
+        places = [len(order) // 2, 7 * len(order) // 10]
+        if atlas.state is not None:
+            places = list(range(len(order)))
+        elif thorough:
+            places += _hard_places(self.system, order, places)
         found = []
-        for index in sorted(place for place in places if place >= done):
+        for index in dict.fromkeys(place for place in places if place >= done):
             prepared = np.zeros(len(self.system), bool)
             prepared[[site for new in order[:index] for site in new]] = True
-            overlooked = atlas.overlooked(prepared, order[index])
-            found.append(stepper.solve(prepared, order[index], (), overlooked)[0])
+            stepper = Stepper(self.system, self._request, atlas, error, final=True)
+            found.append(stepper.solve(prepared, order[index])[0])
+            error = max(error, found[-1].recovery.error.total) if thorough else error
         return found
 
-    def _schedule(self, atlas: Atlas) -> Order:
-        options, accuracy = self._options, self._options.accuracy
+    def _schedule(self, atlas: Atlas, stepper: Stepper) -> Order:
+        schedule, accuracy = self._request.settings.schedule, self._request.settings.accuracy
         sites: Sequence[int] = range(len(self.system))
-        if options.schedule == "dissection":
+        if not isinstance(schedule, str):
+            return schedule
+        if schedule == "dissection":
             sites = schedules.dissection(self.system)
-        elif options.schedule == "colored" and accuracy.radius is None:
+        elif schedule == "colored" and accuracy.radius is None:
+            stepper.region(np.zeros(len(sites), bool), (len(sites) // 2,), ())
             sites = schedules.colored(self.system, atlas.separation)
-        elif options.schedule == "colored" and accuracy.radius is not None:
+        elif schedule == "colored" and accuracy.radius is not None:
             buffer = 1 if accuracy.buffer is None else accuracy.buffer
             sites = schedules.colored(self.system, 2 * (accuracy.radius + buffer))
         return tuple((site,) for site in sites)
+
+
+def _surroundings(
+    atlas: Atlas, prepared: np.ndarray, new: tuple[int, ...], required: Sequence[int]
+) -> tuple[Sequence[int], tuple]:
+    """The sites that decide a step, and a key that is equal where the step would be."""
+    view, look = atlas.view(new)
+    around = prepared[view.start : view.stop] if isinstance(view, range) else prepared[view]
+    musts = tuple(view.index(site) if site in view else new for site in required)
+    return view, (look, around.tobytes(), float(f"{atlas.overlooked(prepared, new):.1e}"), musts)
+
+
+def _hard_places(system: System, order: Order, usual: Sequence[int]) -> list[int]:
+    """The last step, which closes any loop, and those in stronger surroundings than is usual."""
+    strengths = system.strengths
+    felt = [sum(strengths[s] for s in (new[0], *system.neighbours[new[0]])) for new in order]
+    level = 1.01 * max(felt[place] for place in usual)
+    strongest = sorted(range(len(order)), key=lambda place: -felt[place])[:_HARD_PLACES]
+    return [*(place for place in strongest if felt[place] > level), len(order) - 1]
 
 
 def _cost(step: PlannedStep) -> float:

@@ -56,9 +56,9 @@ def contracted_error(
     maps: Sequence[np.ndarray],
     phase: float,
 ) -> float:
-    """The exact error, for a system that fits one patch, of steps that realise ``maps``.
+    """The exact error, for a system that is diagonalised whole, of steps that realise ``maps``.
 
-    The steps are undone on the patch's state one by one, and what each leaves behind is summed.
+    The steps are undone on its state one by one, and what each leaves behind is summed.
     """
     used = level_states(state.dims, qubits)
     sites, dims = list(state.sites), [2**count for count in qubits]

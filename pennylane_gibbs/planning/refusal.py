@@ -1,17 +1,15 @@
-"""Giving up early, and saying what is reachable instead."""
+"""Saying what is reachable instead."""
 
-from math import ceil, floor, inf, log10
+from collections.abc import Sequence
+from math import inf
 
-import numpy as np
-
-from ..model.graph import distances, sweep_order
-from ..model.options import Settings
+from ..model.accuracy import Accuracy
+from ..model.errors import AccuracyError, out_of_reach
 from ..model.system import System
-from .demands import Demands
-from .strips import MIN_REACH, strip_solver
+from .request import Request
 
-_COLD = 4  # the root-sum-square of the coefficients of βH at a site
-_COARSE = 1e-3  # below this, the error of the short calculation is its own
+VAGUE = 0.02
+"""From this error of a step on, another atlas may tell better what is reachable."""
 
 
 class OutOfReach(Exception):
@@ -21,53 +19,29 @@ class OutOfReach(Exception):
         super().__init__()
         self.step, self.whole = step, whole
 
+    @property
+    def telling(self) -> bool:
+        """Whether the forecast is worth keeping."""
+        return self.step < VAGUE
 
-def check_cold(system: System, max_wires: int, bearable: float) -> None:
-    """Give up on a cold strip, whose full calculation is slow, after a short and coarse one.
-
-    ``bearable`` is the largest error of a step that would do.
-    """
-    strengths = system.strengths
-    if strengths.max() < _COLD or bearable == inf:
-        return
-    strongest = np.flatnonzero(strengths > 0.999 * strengths.max())
-    near = list(distances(system, [int(strongest[len(strongest) // 2])], MIN_REACH))
-    piece = system.patch(sweep_order(system, near[:20]))
-    middle = (3 * len(piece) // 5,)
-    solver, prepared = strip_solver(piece, 1e-2, MIN_REACH), np.arange(len(piece)) < middle[0]
-    room = max_wires - 2 * piece.width(middle)
-    retained = solver.choose(prepared, middle, max(bearable, _COARSE), (), room)
-    error = solver.measure(prepared, retained, middle, solver.petz(retained, middle)[0]).total
-    if error > max(2 * bearable, _COARSE):
-        raise OutOfReach(2 * error, 1.2 * error * len(system))
+    def reachable(self, asked: Accuracy, most: float) -> dict[str, float]:
+        """The accuracies to ask for, with room, if locality may take the share ``most``."""
+        whole = max(self.whole, asked.whole if asked.whole < inf else 0)
+        step = max(self.step, asked.step if asked.step < inf else 0)
+        return {"epsilon": 1.25 * whole / most, "site_epsilon": 1.5 * step / most}
 
 
-def refusal(system: System, options: Settings, demands: Demands, failure: OutOfReach) -> str:
-    """What was asked, what is reachable, and what to change."""
-    asked, most = options.accuracy, demands.most
-    whole = _round_up(1.25 * max(failure.whole, asked.whole if asked.whole < inf else 0) / most)
-    step = _round_up(1.5 * max(failure.step, asked.step if asked.step < inf else 0) / most)
-    reachable = [f"epsilon={whole:g}"] if whole < 1 else []
-    reachable += [f"site_epsilon={step:g}"] if step < 1 else []
+def refusal(system: System, request: Request, found: Sequence[dict[str, float]]) -> AccuracyError:
+    """What was asked, the accuracy that covers all that were ``found``, and what to change."""
     degree = max(map(len, system.neighbours))
     changes = ["lower beta"]
-    if reachable:
-        changes.insert(0, "ask for that")
-    if options.schedule != "sweep":
+    if request.settings.schedule != "sweep":
         changes.append('use schedule="sweep"')
     if degree > 6:
         changes.append(f"couple fewer sites (one has {degree} neighbours)")
-    return (
-        f"{asked} is out of reach for these {len(system)} sites, with steps of at most "
-        f"{demands.max_wires} wires. "
-        + (f"About {' or '.join(reachable)} is" if reachable else "No epsilon below 1 is")
-        + f" reachable. To go on, {', or '.join(changes)}."
+    return out_of_reach(
+        f"{request.settings.accuracy} is out of reach for these {len(system)} sites, with steps "
+        f"of at most {request.demands.max_wires} wires",
+        {name: max(figures[name] for figures in found) for name in found[0]},
+        tuple(changes),
     )
-
-
-def _round_up(value: float) -> float:
-    """To two significant figures."""
-    if not 0 < value < inf:
-        return value
-    unit = 10.0 ** (floor(log10(value)) - 1)
-    return float(f"{ceil(value / unit) * unit:.2g}")

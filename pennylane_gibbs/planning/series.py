@@ -11,6 +11,7 @@ from ..thermal.dense import gibbs_state
 from ..thermal.expansion import PetzExpansion, Pieces, accumulate, squared_norm
 from ..thermal.linalg import svd
 from ..thermal.petz import as_map, as_operator
+from ..thermal.remainders import rest_in_quadrature
 from .step import StepError
 
 _MARGIN = 1.2  # norms are taken in a product state, and the true one is correlated
@@ -44,9 +45,9 @@ class SeriesSolver:
         room: int,
     ) -> tuple[int, ...]:
         """See :meth:`Solver.choose`. Sites are added by the weight that each brings inside."""
-        ideal, tail = self._ideal(prepared, new)
+        ideal, rest = self._ideal(prepared, new)
         weights = {sites: squared_norm({sites: piece}) for sites, piece in ideal.items()}
-        allowed = max((tolerance / _MARGIN) ** 2 - tail**2, tail**2 / 4)
+        allowed = max((tolerance / _MARGIN) ** 2 - rest**2, rest**2 / 4)
         retained = tuple(required)
         while True:
             missing: dict[tuple[int, ...], float] = {}
@@ -67,13 +68,13 @@ class SeriesSolver:
         isometry: np.ndarray,
     ) -> StepError:
         """See :meth:`Solver.measure`."""
-        ideal, tail = self._ideal(prepared, new)
+        ideal, rest = self._ideal(prepared, new)
         actual = self._expansion(new).components_of(as_operator(isometry), retained)
         difference = accumulate(actual, ideal, -1.0)
-        total = _MARGIN * hypot(sqrt(squared_norm(difference)), tail)
+        total = _MARGIN * hypot(sqrt(squared_norm(difference)), rest)
         # The frame on the new sites follows the isometry only to leading order.
         drift = sqrt(squared_norm({sites: piece[..., 0] for sites, piece in difference.items()}))
-        return StepError(total, min(total, drift + 0.1 * total), _MARGIN * tail)
+        return StepError(total, min(total, drift + 0.1 * total), _MARGIN * rest)
 
     def _expansion(self, new: Sequence[int]) -> PetzExpansion:
         if tuple(new) not in self._expansions:
@@ -82,7 +83,7 @@ class SeriesSolver:
         return self._expansions[tuple(new)]
 
     def _ideal(self, prepared: np.ndarray, new: Sequence[int]) -> tuple[Pieces, float]:
-        """The factor that retains every prepared site, and an estimate of the series' tail."""
+        """The factor that retains every prepared site, and an estimate of the series' rest."""
         key = prepared.tobytes(), tuple(new)
         if key not in self._ideals:
             expansion = self._expansion(new)
@@ -92,7 +93,7 @@ class SeriesSolver:
                 components = expansion.components(term)
                 sizes.append(sqrt(squared_norm(components)))
                 accumulate(total, components)
-            self._ideals = {key: (total, 0.0 if expansion.complete else _tail(sizes))}
+            self._ideals = {key: (total, 0.0 if expansion.complete else rest_in_quadrature(sizes))}
         return self._ideals[key]
 
     def _weight(self, retained: Sequence[int], new: Sequence[int]) -> np.ndarray:
@@ -102,10 +103,3 @@ class SeriesSolver:
             if site not in patch and self.system.dimension([*patch, site]) <= _WEIGHT_PATCH:
                 patch.append(site)
         return gibbs_state(self.system.patch(patch)).marginal(range(len(retained))).root
-
-
-def _tail(sizes: list[float]) -> float:
-    """Extrapolate a series geometrically, from two terms, as odd or even ones may vanish."""
-    *_, earlier, previous, last = sizes
-    ratio = float(np.clip(sqrt(last / max(earlier, 1e-300)), 0.2, 0.9))
-    return max(last * ratio, previous * ratio**2) / sqrt(1 - ratio**2)

@@ -1,8 +1,8 @@
 """Chains, rings and ladders, covered by overlapping strips that are matrix product operators."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
-from math import ceil, exp, log
+from functools import cache, partial
+from math import ceil, exp, inf, log
 
 import numpy as np
 
@@ -10,30 +10,37 @@ from ..model.graph import bandwidth, distances, fronts, sweep_order
 from ..model.system import System
 from ..thermal.cooling import cool
 from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.states import Scan
+from .atlas import Atlas
 from .step import Region
 from .windows import WindowSolver
 
 MIN_REACH = 10
 _NEGLIGIBLE = 0.2  # of a step's tolerance
+_COLD = 4  # the root-sum-square of the coefficients of βH at a site
+_COARSE = 1e-3  # below this, the error of a short calculation is its own
 
 
-class StripAtlas:
-    """An :class:`~.Atlas` whose strips extend ``reach`` past the steps that they serve.
+class StripAtlas(Atlas):
+    """Its strips extend ``depth`` past the steps that they serve.
 
     Each strip measures the correlation at that distance. It covers both what the ends of the
     strip change and what a step cannot see across a longer gap.
     """
 
-    def __init__(self, system: System, tolerance: float, reach: int = MIN_REACH) -> None:
-        self._system, self._tolerance, self._reach = system, tolerance, reach
-        self._span = reach * bandwidth(system)
-        self._kinds = _site_kinds(system)
+    def __init__(self, system: System, tolerance: float, scan: Scan, depth: int = 0) -> None:
+        self._system, self._tolerance, self._scan = system, tolerance, scan
+        self._kinds, self._bandwidth = _site_kinds(system, tolerance), bandwidth(system)
+        self._start(max(depth, MIN_REACH, _tail_reach(system, tolerance)))
+
+    def _start(self, depth: int) -> None:
+        self.depth, self._span = depth, depth * self._bandwidth
         self._regions: dict[int, Region] = {}
         self._solved: dict[tuple, tuple[WindowSolver, float, float, float]] = {}
-        self._lengths = [1.0]
-        self._noise = 0.0
+        self._lengths, self._noise = [1.0], 0.0
+        self._firsts: dict[Hashable, int] = {}
 
-    @cached_property
+    @property
     def separation(self) -> int:
         """See :attr:`Atlas.separation`: two radii, and a gap that correlations do not cross."""
         self.locate([len(self._system) // 2])
@@ -51,75 +58,121 @@ class StripAtlas:
         known = self._regions.get(new[0])
         if known is not None and all(self._regions.get(site) is known for site in new):
             return known
-        core, sites = self._strip(new)
-        patch = self._system.patch(sites)
+        core, sites, patch = self._strip(new)
         if patch.key not in self._solved:
             if len(self._solved) > 8:
                 self._solved.clear()
             self._solved[patch.key] = self._solve(patch)
         solver, length, width, unseen = self._solved[patch.key]
         self._lengths.append(length)
-        region = Region(sites, solver, min(length * width, len(self._system) / 2), unseen)
+        spread = min(length * width, len(self._system) / 2)
+        # The tail of the sites outside acts as a field, which the strip lacks.
+        unseen += spread * _cut_tail(self._system, core, sites) / 2
+        region = Region(sites, solver, spread, unseen)
         self._regions.update(dict.fromkeys(core, region))
         return region
 
-    def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
-        """A region's own allowance covers this."""
-        return 0.0
-
-    def deeper(self, unseen: float, tolerance: float) -> "StripAtlas | None":
-        """See :meth:`Atlas.deeper`."""
-        if unseen <= _NEGLIGIBLE * tolerance or self._reach >= len(self._system):
-            return None
+    def deepen(self, unseen: float, tolerance: float) -> bool:
+        """See :meth:`Atlas.deepen`."""
+        if unseen <= _NEGLIGIBLE * tolerance or self.depth >= len(self._system):
+            return False
         if 2 * self._noise >= unseen:
-            return None  # the bond dimension is the limit, and a longer strip would not help
+            return False  # the bond dimension is the limit, and a longer strip would not help
         extra = max(self._lengths) * log(2 * unseen / (_NEGLIGIBLE * tolerance))
-        reach = self._reach + ceil(np.clip(extra, 0.3 * self._reach, 5 * self._reach))
-        return StripAtlas(self._system, min(self._tolerance, tolerance), reach)
+        self._tolerance = min(self._tolerance, tolerance)
+        self._start(self.depth + ceil(np.clip(extra, 0.3 * self.depth, 5 * self.depth)))
+        return True
 
-    def _strip(self, new: Sequence[int]) -> tuple[list[int], list[int]]:
-        """The sites that a new strip serves, and all of its sites in sweep order."""
+    def foreseen(self, bearable: float, max_wires: int) -> float:
+        """See :meth:`Atlas.foreseen`. A cold strip is slow, so a short and coarse one is tried."""
+        system, strengths = self._system, self._system.strengths
+        if strengths.max() < _COLD or bearable == inf:
+            return 0.0
+        strongest = np.flatnonzero(strengths > 0.999 * strengths.max())
+        near = list(distances(system, [int(strongest[len(strongest) // 2])], MIN_REACH))
+        piece = system.patch(sweep_order(system, near[:20]))
+        middle = (3 * len(piece) // 5,)
+        solver = strip_solver(piece, 1e-2, MIN_REACH, self._scan)
+        prepared, room = np.arange(len(piece)) < middle[0], max_wires - 2 * piece.width(middle)
+        retained = solver.choose(prepared, middle, max(bearable, _COARSE), (), room)
+        error = solver.measure(prepared, retained, middle, solver.petz(retained, middle)[0]).total
+        return error if error > max(2 * bearable, _COARSE) else 0.0
 
-        def around(depth: int) -> tuple[list[int], list[int]]:
-            core = list(distances(self._system, new, depth, lambda s: s not in self._regions))
-            return core, sweep_order(self._system, distances(self._system, core, self._reach))
+    def _strip(self, new: Sequence[int]) -> tuple[list[int], list[int], System]:
+        """The sites that a new strip serves, all of its sites in sweep order, and their patch."""
+
+        def is_first(site: int) -> bool:
+            return self._firsts.setdefault(self.view([site])[1], site) == site
+
+        # A site that looks like an earlier one will most likely copy its step.
+        choosy = is_first(new[0])
+
+        def serves(site: int) -> bool:
+            return site not in self._regions and (is_first(site) or not choosy)
+
+        @cache
+        def around(depth: int) -> tuple[list[int], list[int], System]:
+            core = list(distances(self._system, new, depth, serves))
+            sites = sweep_order(self._system, distances(self._system, core, self.depth))
+            return core, sites, self._system.patch(sites)
 
         # A strip that closes a ring has to be folded, which squares its bond dimension.
-        narrowest = bandwidth(self._system.patch(around(0)[1]))
-        for depth in (4 * self._reach, self._reach, 3, 0):
-            core, sites = around(depth)
-            if bandwidth(self._system.patch(sites)) <= narrowest:
+        for depth in (4 * self.depth, self.depth, 3, 0):
+            core, sites, patch = around(depth)
+            if bandwidth(patch) <= 1 or bandwidth(patch) <= bandwidth(around(0)[2]):
                 break
-        return core, sites if is_narrow(self._system.patch(sites)) else sorted(sites)
+        if not is_narrow(patch):
+            sites = sorted(sites)
+            patch = self._system.patch(sites)
+        return core, sites, patch
 
     def _solve(self, patch: System) -> tuple[WindowSolver, float, float, float]:
         """A solver, the correlation length, the sites in a front, and what goes unseen."""
-        solver = strip_solver(patch, self._tolerance, self._reach)
-        state = solver.state
-        assert isinstance(state, ThermalMPO)
+        cutoff = _cutoff(self._tolerance)
+        state = self._scan.mpo(patch, cutoff)
+        solver = WindowSolver(patch, state, partial(cool, cutoff=cutoff / 30), self.depth)
         self._noise = max(self._noise, state.error)
         layers = fronts(patch)
-        far = min(self._reach, len(layers) - 1)
-        near = far // 3 + 1
-        strong, weak = (_correlation(state, layers, distance) for distance in (near, far))
-        length = 1.0
-        if weak > state.error and far > near:
-            length = max(length, (far - near) / max(log(max(strong, weak) / weak), 1e-4))
+        far = min(self.depth, len(layers) - 1)
+        end = far if patch.tail is None else min(far, MIN_REACH)  # a power law has no length
+        near = end // 3 + 1
+        correlation = cache(partial(_correlation, state, layers))
+        strong, weak, length = correlation(near), correlation(end), 1.0
+        if weak > state.error and end > near:
+            length = max(length, (end - near) / max(log(max(strong, weak) / weak), 1e-4))
         unseen = state.error
-        if self._reach < len(layers):
+        if self.depth < len(layers):
             # When it is cold, a strong bond at the end can revive a state that looks improbable.
-            unseen += weak * exp(np.clip(patch.strengths.max() - 3, 0, 30))
+            unseen += correlation(far) * exp(np.clip(patch.strengths.max() - 3, 0, 30))
         return solver, length, len(patch) / len(layers), min(unseen, 1.0)
 
 
-def strip_solver(patch: System, tolerance: float, reach: int) -> WindowSolver:
+def strip_solver(patch: System, tolerance: float, reach: int, scan: Scan) -> WindowSolver:
     """A solver for a narrow patch, whose own error is well below ``tolerance``."""
-    cutoff = float(np.clip(tolerance / 150, 1e-10, 3e-5))
+    cutoff = _cutoff(tolerance)
+    return WindowSolver(patch, scan.mpo(patch, cutoff), partial(cool, cutoff=cutoff / 30), reach)
 
-    def build(system: System, finer: bool) -> ThermalMPO:
-        return cool(system, cutoff / 30 if finer else cutoff)
 
-    return WindowSolver(patch, build, reach)
+def _cutoff(tolerance: float) -> float:
+    return float(np.clip(tolerance / 150, 1e-10, 3e-5))
+
+
+def _cut_tail(system: System, core: Sequence[int], sites: Sequence[int]) -> float:
+    """The most that the tail couples one site of ``core`` to all that are not in ``sites``."""
+    if system.tail is None:
+        return 0.0
+    inside, rows = set(sites), system.tail_neighbours
+    return max(sum(c for other, c in rows[site].items() if other not in inside) for site in core)
+
+
+def _tail_reach(system: System, tolerance: float) -> int:
+    """The distance beyond which the tail of a central site is negligible."""
+    if system.tail is None:
+        return 0
+    middle = len(system) // 2
+    away, row = distances(system, [middle]), system.tail_neighbours[middle]
+    shells = np.bincount([away.get(other, 0) for other in row], list(row.values()), 1)
+    return int(np.count_nonzero(np.cumsum(shells[::-1]) > _NEGLIGIBLE * tolerance / 2))
 
 
 def _correlation(state: ThermalMPO, layers: list[list[int]], distance: int) -> float:
@@ -141,10 +194,12 @@ def _correlation(state: ThermalMPO, layers: list[list[int]], distance: int) -> f
     return largest
 
 
-def _site_kinds(system: System) -> np.ndarray:
+def _site_kinds(system: System, tolerance: float) -> np.ndarray:
     """A number for each site, equal for sites at which the same terms start."""
+    # The fields of a long-range chain differ from site to site in their last digits.
+    grid = 1e-4 * tolerance * min(np.abs(system.coefficients).max(initial=0), 1) + 1e-280
     starts: list[list] = [[] for _ in system.levels]
-    for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
+    for term, value in zip(system.terms, np.rint(system.coefficients / grid).tolist(), strict=True):
         first = term[0][0]
         starts[first].append((tuple((site - first, letters) for site, letters in term), value))
     kinds: dict[tuple, int] = {}

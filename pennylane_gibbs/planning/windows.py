@@ -1,34 +1,26 @@
 """Steps judged against true marginals, on windows wider than their retained sites."""
 
 from collections.abc import Callable, Sequence
-from math import sqrt, tanh
-from typing import Protocol
+from math import sqrt
 
 import numpy as np
 from cachetools import LRUCache
 
 from ..model.graph import distances
 from ..model.system import System
-from ..thermal.marginal import Marginal
+from ..thermal.marginal import MAX_WINDOW, Marginal
 from ..thermal.petz import petz_isometry
+from ..thermal.remainders import geometric_rest
+from ..thermal.states import State
+from .hidden import split_terms, through_tail
 from .step import StepError
-
-MAX_WINDOW = 2**10
-"""The largest dimension of a window in a region that is itself larger."""
 
 _MARGIN = 1.05  # for what lies beyond the windows, when they do not hold all prepared sites
 _BLIND_MARGIN = 1.3  # the same, when there is no room to measure how fast the influence falls
 
 
-class State(Protocol):
-    """A Gibbs state that gives its marginals."""
-
-    def marginal(self, sites: Sequence[int]) -> Marginal:
-        """The marginal on ``sites``, in that order."""
-
-
 class WindowSolver:
-    """A :class:`~.Solver` for a state that ``build`` makes from a system.
+    """A :class:`~.Solver` for ``state``. ``finely`` makes that of another system, for derivatives.
 
     With ``reach=None`` a window holds every prepared site, and the errors are exact. Otherwise it
     holds two shells of *probes*: the prepared sites within ``reach`` that the retained ones do
@@ -36,10 +28,9 @@ class WindowSolver:
     """
 
     def __init__(
-        self, system: System, build: Callable[[System, bool], State], reach: int | None
+        self, system: System, state: State, finely: Callable[[System], State], reach: int | None
     ) -> None:
-        self.system, self._build, self._reach = system, build, reach
-        self.state = build(system, False)
+        self.system, self._state, self._finely, self._reach = system, state, finely, reach
         # What one step has after it, the next has before it.
         self._marginals: LRUCache = LRUCache(64, lambda m: 1 + 8 * m.root.size / MAX_WINDOW**2)
         self._errors: LRUCache = LRUCache(16)
@@ -47,7 +38,7 @@ class WindowSolver:
     def varied(self, coefficients: np.ndarray) -> "WindowSolver":
         """See :meth:`Solver.varied`."""
         system = self.system.with_coefficients(coefficients)
-        return WindowSolver(system, lambda system, _: self._build(system, True), self._reach)
+        return WindowSolver(system, self._finely(system), self._finely, self._reach)
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """See :meth:`Solver.petz`."""
@@ -126,39 +117,27 @@ class WindowSolver:
         space = MAX_WINDOW // self.system.dimension((*retained, *new))
         parts = self._chop(first, space)
         errors = [on(part) for part in parts]
-        seen = sum(error.total**2 for error in errors) + self._split_terms(parts, new)
+        seen = sum(error.total**2 for error in errors) + split_terms(self.system, parts, new)
         margin = _MARGIN
         behind = self._exposed(prepared, (*retained, *first), new, nearby)
-        deeper = 0.0
+        deeper, probed = 0.0, set(first)
         for group, outer in self._sides(prepared, first, behind):
             window = self._chop(group + outer, space)[0]
             if len(window) <= len(group) or len(parts) > 1:
                 margin = _BLIND_MARGIN
                 continue
+            probed.update(outer)
             inner = errors[0] if len(group) == len(first) else on(group)
             gain = max(on(window).total ** 2 - inner.total**2, 0.0)
             deeper += gain * len(outer) / (len(window) - len(group))
         # Further shells are taken to fall off as the second did.
-        ratio = min(deeper / max(seen, 1e-300), 0.75)
-        total = margin * sqrt(seen + deeper / (1 - ratio))
-        drift = margin * sqrt(sum(error.drift**2 for error in errors) + deeper / (1 - ratio) / 4)
+        rest = geometric_rest(deeper, deeper / max(seen, 1e-300), highest=0.75)
+        if self.system.tail is not None:
+            far = through_tail(self.system, prepared, retained, new, probed, seen + deeper)
+            rest = max(rest, far)
+        total = margin * sqrt(seen + deeper + rest)
+        drift = margin * sqrt(sum(error.drift**2 for error in errors) + (deeper + rest) / 4)
         return StepError(total, drift, phase=errors[0].phase, slope=errors[0].slope)
-
-    def _split_terms(self, parts: list[list[int]], new: Sequence[int]) -> float:
-        """The squared error from terms whose probes fall in different windows, which none sees."""
-        if len(parts) == 1:
-            return 0.0
-        system, part_of = self.system, {site: i for i, part in enumerate(parts) for site in part}
-        influence = dict.fromkeys(new, 1.0)
-        for site in new:
-            influence = {s: tanh(c) for s, c in system.neighbours[site].items()} | influence
-        split: dict[int, float] = {}
-        for site, factor in influence.items():
-            for index in [] if site in part_of else system.terms_at[site]:
-                if len({part_of[s] for s, _ in system.terms[index] if s in part_of}) > 1:
-                    size = factor * tanh(abs(system.coefficients[index])) / 2
-                    split[index] = max(split.get(index, 0.0), size)
-        return sum(size**2 for size in split.values())
 
     def _exposed(
         self,
@@ -239,7 +218,7 @@ class WindowSolver:
     def _marginal(self, sites: Sequence[int]) -> Marginal:
         key = tuple(sorted(sites))
         if (found := self._marginals.get(key)) is None:
-            found = self.state.marginal(key)
+            found = self._state.marginal(key)
             if found.root.size <= 4 * MAX_WINDOW**2:
                 self._marginals[key] = found
         return found

@@ -5,14 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.errors import AccuracyError
-from ..model.graph import swept_components
-from ..model.system import System
-from ..planning.choice import DENSE_QUBITS, is_small
-from ..planning.tangents import STEP
 from ..synthesis import Target, compile_targets
-from ..thermal.cooling import cool
-from ..thermal.dense import gibbs_state, rounding_error
-from ..thermal.mpo import is_narrow
+from ..thermal import STEP, central_differences, marginal_root
 from ..thermal.petz import isometry_tangents, petz_isometry
 from .compiled import Compiled, CompiledStep
 from .fitting import angle_rates
@@ -32,7 +26,7 @@ def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
             f"wires, and this one has {retained + 2 * new}. Use fewer retained_wires or "
             'new_wires, or method="block_encoding".'
         )
-    root, noise = _root(system, retained + new, epsilon)
+    root, noise = marginal_root(system, range(retained + new), 1e-4 * epsilon)
     isometry, weight = petz_isometry(root, 2**retained)
     error = 2 * noise / max(np.linalg.svd(weight, compute_uv=False)[-1], noise)
     if error > 0.9 * epsilon:
@@ -51,15 +45,15 @@ def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
                 "states so improbable that rounding decides them. The step itself is reachable. "
                 "Lower beta, raise epsilon, or differentiate GibbsPurification."
             )
-        changes = []
-        for direction in problem.velocity.toarray():
-            step = STEP / (np.abs(direction).max(initial=0) or 1.0)
-            ends = [system.coefficients + sign * step * direction for sign in (1, -1)]
-            roots = [_root(system.with_coefficients(c), retained + new, epsilon)[0] for c in ends]
-            ahead, behind = (petz_isometry(end, 2**retained)[0] for end in roots)
-            changes.append((ahead - behind) / (2 * step))
+
+        def varied(coefficients: np.ndarray) -> list[np.ndarray]:
+            other = system.with_coefficients(coefficients)
+            root, _ = marginal_root(other, range(retained + new), 1e-4 * epsilon)
+            return [petz_isometry(root, 2**retained)[0]]
+
+        (changes,) = central_differences(varied, system.coefficients, problem.velocity.toarray())
         # Every input counts alike here, so the weight is the identity.
-        tangents = isometry_tangents(isometry, np.eye(2**retained), np.array(changes))
+        tangents = isometry_tangents(isometry, np.eye(2**retained), changes)
         moving = np.arange(len(changes))
 
     gates: StepGates = exact_gates(isometry, tangents)
@@ -75,20 +69,3 @@ def compile_recovery(problem: Problem, retained: int, new: int) -> Compiled:
     return Compiled(
         [CompiledStep(sites[retained:], sites[:retained], gates, error, moving)], 0.0, error
     )
-
-
-def _root(system: System, kept: int, epsilon: float) -> tuple[np.ndarray, float]:
-    """The root of the marginal on the first ``kept`` sites, and an estimate of its error."""
-    near = [s for sites in swept_components(system) if min(sites) < kept for s in sites]
-    patch, places = system.patch(near), [near.index(site) for site in range(kept)]
-    if not is_small(patch) and is_narrow(patch):
-        state = cool(patch, max(1e-5 * epsilon, 1e-9))
-        return state.marginal(places).root, 3 * state.error + 1e-8
-    if len(patch) > DENSE_QUBITS:
-        raise AccuracyError(
-            f"hamiltonian has a patch of {len(patch)} wires that is not a chain or a ladder, and "
-            f"at most {DENSE_QUBITS} are reachable. Use a smaller patch, or "
-            'method="block_encoding".'
-        )
-    noise = 1e-14 + rounding_error(patch)
-    return gibbs_state(patch).marginal(places, precise=True).root, noise

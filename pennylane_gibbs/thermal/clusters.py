@@ -4,10 +4,23 @@ A cluster is a bit mask over the sites of a small neighbourhood.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
+import numpy as np
+
+from ..model.graph import distances
+from ..model.system import System
+
 MAX_CLUSTERS = 6000
+MAX_CLUSTER_DIMENSION = 2**8
+MIN_ORDER = 2
+_MAX_WORK = 3e7  # clusters times the cube of their dimension, over 64
+
+
+def adjacency(system: System) -> tuple[int, ...]:
+    """The bit mask of each site's neighbours."""
+    return tuple(sum(1 << other for other in row) for row in system.neighbours)
 
 
 def members(cluster: int) -> Iterator[int]:
@@ -64,6 +77,50 @@ def multiplicities(adjacent: tuple[int, ...], root: int, order: int) -> list[dic
                 counts[rest] += sign
         terms.append({cluster: count for cluster, count in counts.items() if count})
     return terms
+
+
+def affordable(system: System, order: int, new: Sequence[int] | None = None) -> bool:
+    """Whether clusters of this order are few and small enough, round the busiest site."""
+    if new is None:
+        degrees = [len(row) for row in system.neighbours]
+        busiest = [site for site, degree in enumerate(degrees) if degree == max(degrees)]
+        sample = busiest[:: max(1, len(busiest) // 16)]
+        new = [max(sample, key=lambda site: len(distances(system, [site], order)))]
+    dimension = system.dimension(new) * max(system.levels) ** order
+    sites = list(distances(system, new, order))
+    if dimension > MAX_CLUSTER_DIMENSION or len(sites) > 200:
+        return False
+    shells = grow(adjacency(system.patch(sites)), (1 << len(new)) - 1, order)
+    return shells is not None and len(shells[-1]) * dimension**3 / 64 <= _MAX_WORK
+
+
+def highest_order(system: System, new: Sequence[int]) -> int | None:
+    """The highest order that is worth its time for a patch that is solved once, if any is."""
+    return next(
+        (order for order in range(5, MIN_ORDER - 1, -1) if affordable(system, order, new)), None
+    )
+
+
+def cluster_series(
+    system: System, root: int, order: int, value: Callable[[list[int]], float | np.ndarray]
+) -> np.ndarray | None:
+    """Terms 0 to ``order`` of the expansion of ``value``, or None if the clusters are too many.
+
+    ``value`` takes the sites of a cluster, and must not depend on any that are cut off from
+    ``root``. Term n comes from the clusters of ``root`` and n more sites.
+    """
+    terms = multiplicities(adjacency(system), 1 << root, order)
+    if terms is None:
+        return None
+    values = {cluster: value(list(members(cluster))) for cluster in set().union(*terms)}
+    zero = 0 * values[1 << root]
+    return np.array([sum((n * values[c] for c, n in term.items()), zero) for term in terms])
+
+
+def unheld_terms(system: System, root: int, order: int) -> np.ndarray:
+    """The sizes of the terms at ``root`` that have too many sites for any cluster of this order."""
+    wide = [index for index in system.terms_at[root] if len(system.terms[index]) > order + 1]
+    return np.abs(system.coefficients[wide])
 
 
 def _rim(adjacent: Sequence[int], cluster: int) -> int:

@@ -3,6 +3,8 @@
 A second-order product formula gives a very short imaginary time, and squaring doubles it.
 """
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from math import ceil, log, log2
 
 import numpy as np
@@ -11,95 +13,125 @@ from ..model.system import System
 from .dense import exponent_matrix
 from .linalg import left_singular, svd, with_identity
 from .mpo import ThermalMPO, absorb, spans
+from .tail import overlap_rate, tail_tensors
 
 MAX_BOND = 64
+_ROUNDING = 1e-15
 
 
 def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
     """The Gibbs state of a narrow system, to about ``cutoff`` in the purification for each site."""
-    return _Cooling(cutoff, max_bond).run(system)
+    strength, overlap = max(system.strengths.max(), 1e-3), overlap_rate(system)
+    time = min((cutoff / strength**3) ** 0.5, 0.1 / strength)
+    if overlap:
+        time = min(time, max(2 * cutoff / overlap, (_ROUNDING / overlap) ** 0.5))
+    # Each later squaring doubles an error, so the early ones cut more finely.
+    gains = 2.0 ** np.arange(max(1, ceil(log2(0.5 / time))), -1, -1)
+    time, fine = 0.5 / gains[0], cutoff / gains[0]
+    state = _Compression(fine, max_bond).product_formula(system.backbone, time)
+    lost = state.error * gains[0]
+    if overlap:
+        tail = _Compression(fine, max_bond).chain(tail_tensors(system, time, fine / 30))
+        state = multiply(state, tail, fine, max_bond)
+        lost = max(lost, tail.error * gains[0], state.error * gains[0], overlap * time)
+    for gain in gains[1:]:
+        state = multiply(state, state, cutoff / gain, max_bond)
+        lost = max(lost, state.error * gain)
+    return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * _ROUNDING))
 
 
-class _Cooling:
-    def __init__(self, cutoff: float, max_bond: int) -> None:
-        self._cutoff, self._max_bond = cutoff, max_bond
-        self._lost = self._log_norm = 0.0
+def multiply(first: ThermalMPO, second: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
+    """``first`` times the adjoint of ``second``. Its error is only what ``max_bond`` cost."""
+    compression = _Compression(cutoff, max_bond, first.log_norm + second.log_norm)
+    return compression.product(first, second)
 
-    def run(self, system: System) -> ThermalMPO:
-        strength = max(system.strengths.max(), 1e-3)
-        time = min((self._cutoff / strength**3) ** 0.5, 0.1 / strength)
-        squarings = max(1, ceil(log2(0.5 / time)))
-        # Each later squaring doubles an error, so the early ones cut more finely.
-        self._gain = 2.0**squarings
-        self._tensors = self._product_formula(system, 0.5 / self._gain)
-        self._canonicalise()
-        for _ in range(squarings):
-            self._gain /= 2
-            self._square()
-            self._canonicalise()
-        error = 3 * max(self._lost, self._cutoff, 2.0**squarings * 1e-15)
-        return ThermalMPO(self._tensors, self._schmidt, self._log_norm, error)
 
-    def _product_formula(self, system: System, time: float) -> list[np.ndarray]:
+def compress(state: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
+    """The state with a smaller bond, for quick marginals. Its error is as for :func:`multiply`."""
+    # A cut between canonical tensors needs no new decomposition, and moves the norm by cutoff².
+    compression = _Compression(cutoff, max_bond)
+    ranks = [*(compression.rank(values, cutoff, max_bond) for values in state.schmidt), 1]
+    tensors = [t[: ranks[i], :, :, : ranks[i + 1]].copy() for i, t in enumerate(state.tensors)]
+    schmidt = [values[:rank] for values, rank in zip(state.schmidt, ranks, strict=False)]
+    return ThermalMPO(tensors, schmidt, state.log_norm, compression.lost)
+
+
+class _Compression:
+    """Builds one operator from the left, and then cuts it from the right."""
+
+    def __init__(self, cutoff: float, max_bond: int, log_norm: float = 0.0) -> None:
+        self._cutoff, self._max_bond, self._log_norm = cutoff, max_bond, log_norm
+        self._tensors: list[np.ndarray] = []
+        self.lost = 0.0
+
+    def product_formula(self, system: System, time: float) -> ThermalMPO:
         """The product of e^(−time·h_i), where h_i holds the terms that start on site i."""
-        tensors = []
         pending = np.ones((1, 1, 1))  # (bond, out, in), on the sites that gates have reached
-        for site, end in enumerate(spans(system)):
-            run = system.patch(range(site, end))
-            first = run.select(np.array([term[0][0] == 0 for term in run.terms], bool))
-            energies, vectors = np.linalg.eigh(exponent_matrix(first))
-            gate = (vectors * np.exp(-time * energies)) @ vectors.conj().T
+        for dim, gate in zip(system.levels, _gates(system, time), strict=True):
             pending = with_identity(pending, len(gate) // pending.shape[1]) @ gate
-            bond, dim, rest = len(pending), system.levels[site], len(gate) // system.levels[site]
-            split = pending.reshape(bond, dim, rest, dim, rest).transpose(0, 1, 3, 2, 4)
-            basis, pending = self._split(split.reshape(bond * dim * dim, -1))
-            tensors.append(basis.reshape(bond, dim, dim, -1))
-            pending = pending.reshape(-1, rest, rest)
-        tensors[-1] = tensors[-1] * pending.item()
-        return tensors
+            rest = len(gate) // dim
+            split = pending.reshape(-1, dim, rest, dim, rest).transpose(0, 1, 3, 2, 4)
+            pending = self._append(split, dim, rest * rest).reshape(-1, rest, rest)
+        return self._finish(pending)
 
-    def _square(self) -> None:
-        """Replace M by M M†, compressing from the left as it goes."""
-        self._log_norm *= 2
+    def product(self, first: ThermalMPO, second: ThermalMPO) -> ThermalMPO:
+        """See :func:`multiply`."""
         carry = np.ones((1, 1, 1))
-        for site, tensor in enumerate(self._tensors):
-            dim, right = tensor.shape[1], tensor.shape[3]
-            product = absorb(carry, tensor, keep=True)
-            basis, carry = self._split(product.reshape(len(product), -1))
-            self._tensors[site] = basis.reshape(-1, dim, dim, basis.shape[1])
-            carry = carry.reshape(-1, right, right)
-        self._tensors[-1] = self._tensors[-1] * carry.item()
+        for tensor, other in zip(first.tensors, second.tensors, strict=True):
+            bonds = tensor.shape[3], other.shape[3]
+            joined = absorb(carry, tensor, other, keep=True)
+            carry = self._append(joined, tensor.shape[1], bonds[0] * bonds[1]).reshape(-1, *bonds)
+        return self._finish(carry)
 
-    def _split(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An orthonormal basis of the columns, and their normalised coordinates in it."""
+    def chain(self, tensors: Iterable[np.ndarray]) -> ThermalMPO:
+        """The product of tensors in any gauge."""
+        carry = np.ones((1, 1))
+        for tensor in tensors:
+            joined = np.tensordot(carry, tensor, 1)
+            carry = self._append(joined, tensor.shape[1], tensor.shape[3])
+        return self._finish(carry)
+
+    def _append(self, joined: np.ndarray, dim: int, columns: int) -> np.ndarray:
+        """Keep an orthonormal basis of the columns, and return their normalised coordinates."""
+        matrix = joined.reshape(-1, columns)
         # What lies to the right is not orthonormal yet, so this cut is the finer of the two.
-        cutoff = self._cutoff / self._gain / 3
+        cutoff = self._cutoff / 3
         if cutoff > 1e-7:
             squares, basis = np.linalg.eigh(matrix @ matrix.conj().T)
             values, basis = np.sqrt(squares[::-1].clip(0)), basis[:, ::-1]
         else:
             basis, values = left_singular(matrix)
-        basis = basis[:, : self._rank(values, cutoff, 3 * self._max_bond // 2)]
+        basis = basis[:, : self.rank(values, cutoff, 3 * self._max_bond // 2)]
+        self._tensors.append(basis.reshape(-1, dim, dim, basis.shape[1]))
         rest = basis.conj().T @ matrix
         norm = float(np.linalg.norm(rest))
         self._log_norm += log(norm)
-        return basis, rest / norm
+        return rest / norm
 
-    def _canonicalise(self) -> None:
-        """Compress from the right, leaving right-orthonormal tensors and the Schmidt values."""
-        self._schmidt = [np.ones(1)] * len(self._tensors)
-        for site in range(len(self._tensors) - 1, 0, -1):
-            tensor = self._tensors[site]
+    def _finish(self, carry: np.ndarray) -> ThermalMPO:
+        tensors, schmidt = self._tensors, [np.ones(1)] * len(self._tensors)
+        tensors[-1] = tensors[-1] * carry.item()
+        for site in range(len(tensors) - 1, 0, -1):
+            tensor = tensors[site]
             left, values, right = svd(tensor.reshape(len(tensor), -1))
-            rank = self._rank(values, self._cutoff / self._gain, self._max_bond)
-            self._tensors[site] = right[:rank].reshape(rank, *tensor.shape[1:])
-            self._tensors[site - 1] = self._tensors[site - 1] @ (left[:, :rank] * values[:rank])
-            self._schmidt[site] = values[:rank]
+            rank = self.rank(values, self._cutoff, self._max_bond)
+            tensors[site] = right[:rank].reshape(rank, *tensor.shape[1:])
+            tensors[site - 1] = tensors[site - 1] @ (left[:, :rank] * values[:rank])
+            schmidt[site] = values[:rank]
+        return ThermalMPO(tensors, schmidt, self._log_norm, self.lost)
 
-    def _rank(self, values: np.ndarray, cutoff: float, limit: int) -> int:
+    def rank(self, values: np.ndarray, cutoff: float, limit: int) -> int:
         """How many singular values to keep."""
-        rank = int(np.count_nonzero(values > max(cutoff, 1e-15) * values[0]))
+        rank = int(np.count_nonzero(values > max(cutoff, _ROUNDING) * values[0]))
         if rank > limit:
             lost = np.linalg.norm(values[limit:]) / np.linalg.norm(values)
-            self._lost = max(self._lost, float(lost) * self._gain / 2)
+            self.lost = max(self.lost, float(lost))
         return min(rank, limit)
+
+
+def _gates(system: System, time: float) -> Iterator[np.ndarray]:
+    for site, end in enumerate(spans(system)):
+        run = system.patch(range(site, end))
+        first = run.select(np.array([term[0][0] == 0 for term in run.terms], bool))
+        energies, vectors = np.linalg.eigh(exponent_matrix(first))
+        yield (vectors * np.exp(-time * energies)) @ vectors.conj().T

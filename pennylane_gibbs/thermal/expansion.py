@@ -12,18 +12,13 @@ from math import prod
 import numpy as np
 
 from ..model.system import System
-from .clusters import members, multiplicities
+from .clusters import adjacency, members, multiplicities
 from .dense import gibbs_state
 from .linalg import extend, reorder
 from .petz import as_operator, petz_isometry
 
 Pieces = dict[tuple[int, ...], np.ndarray]
 """A sum of arrays. Each belongs to the new sites and to the other sites that its key names."""
-
-
-def adjacency(system: System) -> tuple[int, ...]:
-    """The bit mask of each site's neighbours."""
-    return tuple(sum(1 << other for other in row) for row in system.neighbours)
 
 
 def accumulate(total: Pieces, pieces: Pieces, scale: float = 1.0) -> Pieces:

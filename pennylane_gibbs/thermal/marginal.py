@@ -7,6 +7,9 @@ import numpy as np
 
 from .linalg import left_singular, reorder
 
+MAX_WINDOW = 2**10
+"""The largest dimension of a marginal that is taken from a system that is itself larger."""
+
 
 class Marginal:
     """ρ^½ on ``sites``, which is also the canonical purification of ρ, as a matrix."""

@@ -22,7 +22,7 @@ MAX_SPAN = 128
 def spans(system: System) -> list[int]:
     """For each site, one past the last site that a term starting at or before it reaches."""
     ends = list(range(1, len(system) + 1))
-    for term in system.terms:
+    for term in system.backbone.terms:
         ends[term[0][0]] = max(ends[term[0][0]], term[-1][0] + 1)
     return np.maximum.accumulate(ends).tolist()
 
@@ -63,10 +63,11 @@ class ThermalMPO:
         middle = ordered[len(ordered) // 2]
         left = np.diag(self.schmidt[ordered[0]] ** 2)[None]
         for site in range(ordered[0], middle):
-            left = absorb(left, self.tensors[site], site in sites)
+            left = absorb(left, self.tensors[site], self.tensors[site], site in sites)
         right = np.eye(self.tensors[ordered[-1]].shape[-1])[None]
         for site in range(ordered[-1], middle - 1, -1):
-            right = absorb(right, self.tensors[site].transpose(3, 1, 2, 0), site in sites)
+            tensor = self.tensors[site].transpose(3, 1, 2, 0)
+            right = absorb(right, tensor, tensor, site in sites)
         pairs = left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
         visited = ordered[: len(ordered) // 2] + ordered[len(ordered) // 2 :][::-1]
         dims, count = [self.dims[site] for site in visited], len(visited)
@@ -76,14 +77,14 @@ class ThermalMPO:
         return Marginal.from_density(sites, [self.dims[site] for site in sites], density)
 
 
-def absorb(block: np.ndarray, tensor: np.ndarray, keep: bool) -> np.ndarray:
-    """Extend a block of M M†, with the axes (open, bond, conjugate bond), by one site."""
+def absorb(block: np.ndarray, tensor: np.ndarray, other: np.ndarray, keep: bool) -> np.ndarray:
+    """Extend a block of M N†, with the axes (open, bond of M, bond of N), by a site of each."""
     count, (left, dim, _, right) = len(block), tensor.shape
     half = block.transpose(0, 2, 1).reshape(-1, left) @ tensor.reshape(left, -1)
     if not keep:
         half = half.reshape(count, -1, right).transpose(0, 2, 1)
-        return half @ tensor.conj().reshape(-1, right)
-    half = half.reshape(count, left, dim, dim, right).transpose(0, 2, 4, 1, 3)
-    other = tensor.conj().transpose(0, 2, 1, 3).reshape(left * dim, -1)
-    whole = (half.reshape(-1, left * dim) @ other).reshape(count, dim, right, dim, right)
-    return whole.transpose(0, 1, 3, 2, 4).reshape(-1, right, right)
+        return half @ other.conj().reshape(-1, other.shape[3])
+    half = half.reshape(count, -1, dim, dim, right).transpose(0, 2, 4, 1, 3)
+    inner = other.conj().transpose(0, 2, 1, 3).reshape(len(other) * dim, -1)
+    whole = (half.reshape(-1, len(inner)) @ inner).reshape(count, dim, right, dim, -1)
+    return whole.transpose(0, 1, 3, 2, 4).reshape(-1, right, other.shape[3])

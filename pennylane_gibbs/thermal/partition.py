@@ -1,49 +1,77 @@
-"""ln Z of a small system, and its linked-cluster expansion in a large one."""
+"""ln Z of any system."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 
+from ..model.graph import swept_components
 from ..model.system import System
-from .clusters import members, multiplicities
-from .dense import exponent_matrix
-from .expansion import adjacency
+from .choice import Route, is_small, routes
+from .dense import log_sum, rounding_error
+from .partition_series import by_series
+from .partition_strips import StripSums
+from .states import Scan, by_cooling
+from .weak import weak_terms, with_tail
 
 
-def dense_log_partition(system: System) -> float:
-    """ln Tr e^(−βH), by diagonalisation."""
-    matrix = exponent_matrix(system)
-    classical = np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
-    energies = matrix.diagonal().real if classical else np.linalg.eigvalsh(matrix)
-    lowest = energies.min()
-    return float(np.log(np.exp(lowest - energies).sum()) - lowest)
+def log_partitions(systems: Sequence[System], tolerances: np.ndarray) -> np.ndarray:
+    """ln Z and its estimated error, shape (2, systems), for multiples of one Hamiltonian.
 
-
-def cluster_series(
-    system: System, root: int, order: int, value: Callable[[list[int]], float | np.ndarray]
-) -> np.ndarray | None:
-    """Terms 0 to ``order`` of the expansion of ``value``, or None if the clusters are too many.
-
-    ``value`` takes the sites of a cluster, and must not depend on any that are cut off from
-    ``root``. Term n comes from the clusters of ``root`` and n more sites.
+    Where an error exceeds its tolerance, the value means nothing.
     """
-    terms = multiplicities(adjacency(system), 1 << root, order)
-    if terms is None:
-        return None
-    values = {cluster: value(list(members(cluster))) for cluster in set().union(*terms)}
-    zero = 0 * values[1 << root]
-    return np.array([sum((n * values[c] for c, n in term.items()), zero) for term in terms])
+    found = np.zeros((2, len(systems)))
+    for run in by_cooling(systems):
+        found[:, run] = _from_hot_to_cold([systems[i] for i in run], tolerances[run])
+    return found
 
 
-def series_tail(terms: np.ndarray) -> float:
-    """An estimate of the sum of the terms that follow, of which the odd or even may vanish."""
-    sizes = np.abs(terms)
-    recent, earlier = sizes[-2:].sum(), sizes[-4:-2].sum()
-    ratio = float(np.clip(recent / max(earlier, 1e-300), 0.05, 0.9))
-    return float(1.5 * recent * ratio / (1 - ratio))
+def finest_tolerance(system: System, tolerance: float, error: float) -> float:
+    """A tolerance that is met, after ``tolerance`` was missed with ``error``; inf if none tells."""
+    useless = float(np.abs(system.coefficients).sum())  # this is met with every term dropped
+    while error > tolerance:
+        # A coarser tolerance drops more terms, and may open a route that was closed.
+        kept = np.count_nonzero(~weak_terms(system, tolerance / 4))
+        while (tolerance := min(2 * tolerance, 1.5 * error)) < min(1.5 * error, useless):
+            if np.count_nonzero(~weak_terms(system, tolerance / 4)) < 0.8 * kept:
+                break
+        if tolerance >= useless and error > 1e-9 * len(system):
+            return inf
+        error = log_partitions([system], np.array([tolerance]))[1, 0]
+    return tolerance
 
 
-def unheld_terms(system: System, root: int, order: int) -> np.ndarray:
-    """The sizes of the terms at ``root`` that have too many sites for any cluster of this order."""
-    wide = [index for index in system.terms_at[root] if len(system.terms[index]) > order + 1]
-    return np.abs(system.coefficients[wide])
+def _from_hot_to_cold(systems: Sequence[System], tolerances: np.ndarray) -> np.ndarray:
+    coldest = with_tail(systems[-1])
+    sizes = np.array([np.abs(system.coefficients).sum() for system in systems])
+    scales = sizes / sizes[-1] if sizes[-1] else np.ones(len(systems))
+    budget = 0.0 if is_small(coldest) else (tolerances / scales).min() / 4
+    weak = weak_terms(coldest, budget, needed=None if coldest.tail is None else ~coldest.tail)
+    kept, values = coldest.select(~weak), np.zeros(len(systems))
+    errors = scales * np.abs(coldest.coefficients[weak]).sum()
+    each_site = (tolerances - errors) / len(kept)
+    components = [kept.patch(sites) for sites in swept_components(kept)]
+    copies = Counter(component.key for component in components)
+    for key, component in {component.key: component for component in components}.items():
+        own = _connected(component, scales, each_site * len(component))
+        values, errors = values + copies[key] * own[0], errors + copies[key] * own[1]
+    return np.array([values, errors + scales * rounding_error(kept) + 4e-16 * np.abs(values)])
+
+
+def _connected(coldest: System, scales: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
+    """The same for rising multiples of a connected system in sweep order."""
+    scan = Scan(len(set(scales)))
+    strips = StripSums(scan, coldest, tolerances.min())
+    ways = {
+        Route.DENSE: lambda system, _: (log_sum(scan.energies(system)), 0.0),
+        Route.MPO: strips.log_partition,
+        Route.CLUSTERS: lambda system, tolerance: by_series(system, tolerance, scan),
+    }
+    order, found = routes(coldest, energies_only=True), dict[float, tuple[float, float]]()
+    for scale, tolerance in zip(scales, tolerances, strict=True):
+        system, best = coldest.with_coefficients(scale * coldest.coefficients), (0.0, inf)
+        for route in order:
+            if found.setdefault(scale, best)[1] > tolerance:
+                found[scale] = min(found[scale], ways[route](system, tolerance), key=lambda f: f[1])
+    return np.array([found.get(scale, (0.0, inf)) for scale in scales]).T

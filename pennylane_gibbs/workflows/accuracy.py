@@ -6,7 +6,6 @@ correlation length of the word matter, and their errors add in quadrature. That 
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from math import inf, tanh
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,12 @@ from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
 from ..model.errors import AccuracyError
-from ..model.graph import swept_components
 from ..model.hamiltonian import read_sentence
-from ..model.system import System
-from ..planning.choice import is_small
-from ..planning.strips import StripAtlas
+from ..planning.influence import steps_felt
 from ..templates.gibbs_purification import GibbsPurification
-from ..thermal.mpo import is_narrow
+from ..thermal.choice import is_small
 
 _ACCURACY_OPTIONS = ("epsilon", "site_epsilon", "radius")
-_MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
-_COARSE = 1e-2
-# A step on the word's own site can put nearly all of its error into the word. One that is merely
-# correlated with it spreads its error over the many operators between them. Calibrated, with room.
-_NEARBY_SHARE = 0.25
 
 
 def prepare(
@@ -49,7 +40,7 @@ def prepare(
     else:
         site_of = {wires[qubit]: site for site, group in enumerate(model.sites) for qubit in group}
         supports = [sorted({site_of[wire] for wire in word}) for word in words]
-        name, gains = "site_epsilon", 2 * np.sqrt(_steps_felt(system, supports))
+        name, gains = "site_epsilon", 2 * np.sqrt(steps_felt(system, supports))
     gain = gains.max(initial=2.0) / share
 
     by_hand = any(options.get(option) is not None for option in _ACCURACY_OPTIONS)
@@ -71,40 +62,3 @@ def prepare(
     dropped = 0.1 * (options.get("site_epsilon") or options.get("epsilon") or 0)
     worst = max(dropped, *(step.error for step in operation.plan.steps))
     return operation, np.minimum(whole, gains * worst).clip(max=2)
-
-
-def _steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
-    """For each support, its own steps and a share of those within a correlation length of it."""
-    volume, counts = correlation_volume(system), []
-    for sites in supports:
-        inside = set(sites)
-        apart = sum(
-            not any(other < site and other in inside for other in system.neighbours[site])
-            for site in sites
-        )
-        # Even a lone site is touched by its own step and by the next.
-        counts.append(max(len(sites), 2) + apart * (volume - 1) * _NEARBY_SHARE)
-    return np.minimum(counts, len(system))
-
-
-def correlation_volume(system: System) -> float:
-    """An estimate of the largest sum of squared correlations between one site and all sites.
-
-    On a tree of Ising bonds the formula is exact. It far overstates what a cold quantum chain
-    does, so there the length is measured.
-    """
-    squares = [[tanh(coupling) ** 2 for coupling in row.values()] for row in system.neighbours]
-    first = max(map(sum, squares))
-    onward = max(sum(row) - min(row, default=0) for row in squares)
-    volume = 1 + first / (1 - onward) if onward < 1 else inf
-    if volume < _MEASURED_FROM:
-        return volume
-    parts = {part.key: part for part in map(system.patch, swept_components(system))}
-    return min(volume, max(map(_measured_volume, parts.values())))
-
-
-def _measured_volume(component: System) -> float:
-    if is_small(component) or not is_narrow(component):
-        return len(component)
-    atlas = StripAtlas(component, _COARSE)
-    return 1 + 2 * max(atlas.locate([site]).spread for site in range(len(component)))

@@ -1,4 +1,4 @@
-"""Two ways down the objective of a fit. Each yields its points, and raises if it cannot go on."""
+"""Two ways down the loss of a fit. Each yields its points, and raises if it cannot go on."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ..model.errors import AccuracyError
-from .objective import Objective, Point
+from .loss import FitLoss, Point
 
 Pair = tuple[np.ndarray, np.ndarray]
 """A step, and the change of the gradient over it."""
@@ -28,24 +28,24 @@ class Stuck(Exception):
     """The descent cannot converge, for the reason given."""
 
 
-def quasi_newton(objective: Objective, x: np.ndarray, goals: Sequence[float]) -> Iterator[Point]:
+def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterator[Point]:
     """L-BFGS from the local Kubo–Mori metric, to the first precision in ``goals`` within reach."""
     goals, pairs = list(goals), deque[Pair](maxlen=_MEMORY)
     precision = max(_COARSEST, goals[-1])
-    point = objective.at(x, precision)
+    point = loss.at(x, precision)
     matched = stalled = 0
     best = np.inf
     while True:
         yield point
-        step = -_lbfgs(point.gradient, pairs, objective.inverse_hessian(point.x))
-        length = objective.length(step)
+        step = -_lbfgs(point.gradient, pairs, loss.inverse_hessian(point.x))
+        length = loss.length(step)
         if point.residual <= goals[0] and precision <= goals[0]:
             if length <= _SETTLED:
                 return
             matched += 1
         stalled = 0 if point.residual < 0.9 * best or length > _TRUST / 4 else stalled + 1
         best = min(best, point.residual)
-        if matched > _PATIENCE or objective.length(point.x) > _COLDEST:
+        if matched > _PATIENCE or loss.length(point.x) > _COLDEST:
             raise Stuck(_TOO_COLD)
         if stalled > _PATIENCE:
             raise Stuck(
@@ -53,46 +53,46 @@ def quasi_newton(objective: Objective, x: np.ndarray, goals: Sequence[float]) ->
                 "way down. Raise precision to that, or make the circuits more accurate."
             )
 
-        step = _within(objective, step, _TRUST)
+        step = _within(loss, step, _TRUST)
         # Convergence is fast, so the next residual is expected to be far below this one.
         wanted = max(goals[0], min(precision, point.residual / 10))
         try:
-            following = _search(objective, point, step, wanted)
+            following = _search(loss, point, step, wanted)
         except AccuracyError:
             if len(goals) == 1 or wanted >= goals[1]:
                 raise
             goals.pop(0)
             wanted = goals[0]
-            following = _search(objective, point, step, wanted)
+            following = _search(loss, point, step, wanted)
         moved, change = following.x - point.x, following.gradient - point.gradient
-        if objective.length(moved) > _TRUST / 2:
+        if loss.length(moved) > _TRUST / 2:
             pairs.clear()  # the metric has changed too much for them to be of use
         elif moved @ change > 0.1 * abs(moved @ point.gradient):
             pairs.append((moved, change))
         point, precision = following, wanted
 
 
-def _search(objective: Objective, start: Point, step: np.ndarray, precision: float) -> Point:
-    """The end of ``step``, or a point before it. Slopes suffice, as the objective is convex."""
+def _search(loss: FitLoss, start: Point, step: np.ndarray, precision: float) -> Point:
+    """The end of ``step``, or a point before it. Slopes suffice, as the loss is convex."""
     slope = start.gradient @ step
     for _ in range(3):
         try:
-            point = objective.at(start.x + step, precision)
+            point = loss.at(start.x + step, precision)
         except AccuracyError:
-            if objective.length(step) < _TRUST / 2:
+            if loss.length(step) < _TRUST / 2:
                 raise
             step, slope = step / 3, slope / 3
             continue
         reached = point.gradient @ step
-        if reached <= -0.7 * slope or objective.length(step) < _SETTLED / 10:
+        if reached <= -0.7 * slope or loss.length(step) < _SETTLED / 10:
             return point
         fraction = max(slope / (slope - reached), 0.1)
         step, slope = fraction * step, fraction * slope
-    return objective.at(start.x + step, precision)
+    return loss.at(start.x + step, precision)
 
 
-def _within(objective: Objective, step: np.ndarray, limit: float) -> np.ndarray:
-    return step * (limit / max(objective.length(step), limit))
+def _within(loss: FitLoss, step: np.ndarray, limit: float) -> np.ndarray:
+    return step * (limit / max(loss.length(step), limit))
 
 
 def _lbfgs(
@@ -109,14 +109,14 @@ def _lbfgs(
     return direction
 
 
-def stochastic(objective: Objective, x: np.ndarray, precision: float) -> Iterator[Point]:
+def stochastic(loss: FitLoss, x: np.ndarray, precision: float) -> Iterator[Point]:
     """Natural-gradient steps until only noise is left, and then their average (Polyak–Ruppert)."""
     window = deque[Point](maxlen=_AVERAGED)
     rate, previous = 0.6, np.zeros(len(x))
     while True:
-        point = objective.at(x, precision)
+        point = loss.at(x, precision)
         yield point
-        if objective.length(x) > _COLDEST:
+        if loss.length(x) > _COLDEST:
             raise Stuck(_TOO_COLD)
         quiet = np.all(np.abs(point.gradient) <= 3 * point.errors + 1e-12)
         if quiet:
@@ -126,13 +126,13 @@ def stochastic(objective: Objective, x: np.ndarray, precision: float) -> Iterato
         if len(window) == _AVERAGED and _is_stationary(window):
             # The window's first points are still on their way, which the mean gradient undoes.
             x, gradient = np.mean([(point.x, point.gradient) for point in window], axis=0)
-            step = objective.inverse_hessian(x)(gradient)
-            yield objective.at(x - _within(objective, step, _TRUST / 2), precision)
+            step = loss.inverse_hessian(x)(gradient)
+            yield loss.at(x - _within(loss, step, _TRUST / 2), precision)
             return
-        step = -objective.inverse_hessian(x)(point.gradient)
+        step = -loss.inverse_hessian(x)(point.gradient)
         if not quiet and point.gradient @ previous > -0.5 * (point.gradient @ step) * rate:
             rate = max(0.7 * rate, 0.05)  # the last step overshot
-        previous = _within(objective, rate * step, _TRUST / 2)
+        previous = _within(loss, rate * step, _TRUST / 2)
         x = x + previous
 
 

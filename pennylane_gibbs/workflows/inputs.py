@@ -12,7 +12,6 @@ from pennylane.wires import Wires
 from ..model.checks import real_number, wire_list
 from ..model.hamiltonian import Model, read_sentence
 from ..model.operators import pauli_sentence
-from ..model.system import System
 from ..model.tracing import concrete, is_trainable
 
 _OPERATORS = (Operator, PauliSentence, PauliWord, FermiSentence, FermiWord)
@@ -33,6 +32,18 @@ def plain_number(value: Any, name: str) -> float:
     if hasattr(value, "dtype"):
         refuse_trainable(value, name)
     return real_number(value, name)
+
+
+def plain_numbers(values: Any, name: str) -> np.ndarray:
+    """One such number, or a one-dimensional batch of them."""
+    if hasattr(values, "dtype"):
+        refuse_trainable(values, name)
+        values = concrete(values).tolist()  # type: ignore[union-attr]
+    if not isinstance(values, Sequence) or isinstance(values, str):
+        return np.array(plain_number(values, name))
+    if not values or any(np.ndim(value) for value in values):
+        raise ValueError(f"{name} must be a number, or a list of one or more; got {values!r:.80}.")
+    return np.array([plain_number(value, f"{name}[{i}]") for i, value in enumerate(values)])
 
 
 def plain_vector(values: Any, name: str, length: int) -> np.ndarray:
@@ -101,15 +112,15 @@ def system_wires(
         return Wires(list(named))
 
 
-def read_system(
-    hamiltonian: Any, beta: float, wires: Any, sites: Any, levels: Any
-) -> tuple[System, Model, Wires, float]:
-    """βH, its structure, its wires and the coefficient of its identity."""
+def read_model(
+    hamiltonian: Any, wires: Any, sites: Any, levels: Any
+) -> tuple[Model, np.ndarray, Wires, float]:
+    """The structure, the coefficients, the wires, and the coefficient of the identity."""
     given = given_wires(wires)
     sentence = plain_sentence(hamiltonian, "hamiltonian", given)
     labels = system_wires(given, hamiltonian, [sentence], sites)
     model, coefficients, shift = read_sentence(sentence, labels, sites, levels)
-    return model.system(beta, np.array(coefficients)), model, labels, shift
+    return model, np.array(coefficients, float), labels, shift
 
 
 def _declared_wires(operator: Any) -> Iterable[Hashable]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from ..model.checks import positive_number, whole_number
 from ..model.errors import AccuracyError
+from ..model.progress import progress_bar
 from .descent import Stuck, quasi_newton, stochastic
 from .execution import read_device
 from .expectations import default_device
 from .inputs import given_wires, plain_number, plain_sentences, plain_vector, system_wires
-from .objective import Objective, Point
+from .loss import FitLoss, Point
 
 _DEFAULT_GOALS = (1e-4, 1e-3)
 _NO_STATE = (
@@ -113,18 +113,17 @@ def fit_gibbs_model(
 
     options["progress"] = False
     noisy = _share_device(options, goals[-1])
-    objective = Objective(sentences, targets, penalty, wires, options)
-    if (index := objective.out_of_range()) is not None:
+    loss = FitLoss(sentences, targets, penalty, wires, options)
+    if (index := loss.out_of_range()) is not None:
         reason = f"targets[{index}] = {targets[index]:g} is out of its term's range. {_NO_STATE}"
         return GibbsFit(start, False, reason, ())
     if noisy:
-        points = stochastic(objective, beta * start, goals[-1])
+        points = stochastic(loss, beta * start, goals[-1])
     else:
-        points = quasi_newton(objective, beta * start, goals)
+        points = quasi_newton(loss, beta * start, goals)
 
     history: list[FitStep] = []
-    hidden = None if progress is None else not progress
-    with tqdm(desc="Fitting", disable=hidden, delay=0 if progress else 2) as bar:
+    with progress_bar(progress, "Fitting", unit="iterations") as bar:
 
         def record(point: Point) -> str | None:
             history.append(FitStep(point.x / beta, point.values, point.residual))
@@ -134,14 +133,14 @@ def fit_gibbs_model(
                 return "The callback stopped the fit."
             return None
 
-        failure = _follow(objective, points, record, max_iterations)
+        failure = _follow(loss, points, record, max_iterations)
     coefficients = history[-1].coefficients.copy() if history else start
     reason = failure or f"The fit converged, with a residual of {history[-1].residual:.1e}."
     return GibbsFit(coefficients, failure is None, reason, tuple(history))
 
 
 def _follow(
-    objective: Objective,
+    loss: FitLoss,
     points: Iterator[Point],
     record: Callable[[Point], str | None],
     max_iterations: int,
@@ -158,12 +157,12 @@ def _follow(
             last = point.x
             if (stopped := record(point)) is not None:
                 return stopped
-            if objective.refutes_targets(point.x, whole=False):
+            if loss.refutes_targets(point.x, whole=False):
                 return _NO_STATE
     except KeyboardInterrupt:
         return "The fit was interrupted. To go on, pass its coefficients as initial."
     except (Stuck, AccuracyError) as error:
-        if last is not None and objective.refutes_targets(last, whole=True):
+        if last is not None and loss.refutes_targets(last, whole=True):
             return _NO_STATE
         if isinstance(error, Stuck):
             return str(error)

@@ -1,25 +1,14 @@
 """The free energy of a Gibbs state."""
 
-from collections import Counter
-from collections.abc import Callable
-from math import inf
 from typing import Any
 
 import numpy as np
 
 from ..model.checks import positive_number
-from ..model.errors import AccuracyError
-from ..model.graph import bandwidth, swept_components
+from ..model.errors import AccuracyError, out_of_reach
 from ..model.system import System
-from ..planning.choice import DENSE_QUBITS, is_chainlike, is_small
-from ..thermal.dense import rounding_error
-from ..thermal.mpo import is_narrow
-from ..thermal.partition import dense_log_partition
-from .inputs import plain_number, read_system
-from .partition_series import by_series
-from .partition_strips import by_strips
-
-Method = Callable[[System, float], tuple[float, float]]
+from ..thermal.partition import finest_tolerance, log_partitions
+from .inputs import plain_numbers, read_model
 
 
 def free_energy(
@@ -30,7 +19,7 @@ def free_energy(
     wires: Any = None,
     sites: Any = None,
     levels: Any = None,
-) -> float:
+) -> Any:
     r"""The free energy :math:`F = -\ln \mathrm{Tr}(e^{-\beta H}) / \beta` of the whole system.
 
     It is computed classically, from patches like those that a preparation is planned on, in time
@@ -38,7 +27,8 @@ def free_energy(
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
-        beta: the inverse temperature, which may be negative but not zero
+        beta: the inverse temperature, which may be negative but not zero; or a list or a
+            one-dimensional array of them, which gives an array
         precision: the error allowed for each site
         wires: the system; by default, the Hamiltonian's wires. An idle wire adds −ln 2 / β.
         sites: groups of wires that each form one site
@@ -52,72 +42,36 @@ def free_energy(
     >>> H = qml.spin.transverse_ising("chain", [40], coupling=1.0, h=1.0)
     >>> print(f"{gibbs.free_energy(H, 1.0) / 40:.3f}")
     -1.408
+    >>> print((gibbs.free_energy(H, [0.5, 1.0, 2.0]) / 40).round(2))
+    [-1.82 -1.41 -1.3 ]
     """
-    beta = plain_number(beta, "beta")
+    betas = plain_numbers(beta, "beta")
     precision = positive_number(precision, "precision")
-    if beta == 0:
+    if not betas.all():
         raise ValueError(
             "beta must not be zero: the free energy −ln Z / beta diverges at infinite temperature. "
             "There ln Z is the logarithm of the number of states."
         )
-    system, _, _, shift = read_system(hamiltonian, beta, wires, sites, levels)
-    scale = abs(beta) * len(system)
-    value, error = log_partition(system, precision * scale)
-    if error > precision * scale:
-        reachable = 2 * error / scale
-        advice = "Bring beta nearer to zero, or couple fewer sites."
-        if reachable < np.abs(system.coefficients).sum() / scale or error < 1e-9 * len(system):
-            advice = f"About precision={reachable:.2g} is reachable: ask for that, or change beta."
-        raise AccuracyError(
-            f"precision={precision:g} is out of reach for these {len(system)} sites. {advice}"
-        )
-    return shift - value / beta
+    model, coefficients, _, shift = read_model(hamiltonian, wires, sites, levels)
+    systems = [model.system(value, coefficients) for value in betas.flat]
+    scales = np.abs(betas).ravel() * len(model.sites)
+    values, errors = log_partitions(systems, precision * scales)
+    if (missed := np.flatnonzero(errors > precision * scales)).size:
+        raise _refusal(precision, [(systems[i], scales[i], errors[i]) for i in missed])
+    energies = shift - values.reshape(betas.shape) / betas
+    return energies if betas.ndim else float(energies)
 
 
-def log_partition(system: System, tolerance: float) -> tuple[float, float]:
-    """ln Z and its estimated error. If that exceeds ``tolerance``, the value means nothing."""
-    system, error = _without_weak_terms(system, tolerance / 4)
-    per_site = (tolerance - error) / len(system)
-    components = [system.patch(sites) for sites in swept_components(system)]
-    copies = Counter(component.key for component in components)
-    total = 0.0
-    for key, component in {component.key: component for component in components}.items():
-        value, own = _connected(component, per_site * len(component))
-        total, error = total + copies[key] * value, error + copies[key] * own
-    return total, error + rounding_error(system) + 4e-16 * abs(total)
-
-
-def _connected(system: System, tolerance: float) -> tuple[float, float]:
-    best = 0.0, inf
-    for method in _methods(system):
-        best = min(best, method(system, tolerance), key=lambda found: found[1])
-        if best[1] <= tolerance:
-            break
-    return best
-
-
-def _methods(system: System) -> list[Method]:
-    """The ways to treat a connected system in sweep order, the most promising first."""
-    if is_small(system):
-        return [_by_diagonalising]
-    narrow = is_narrow(system)
-    methods: list[Method] = [] if is_chainlike(system) else [by_series]
-    dense = system.dimension(range(min(len(system), 64))) <= 2**DENSE_QUBITS and len(system) < 64
-    if narrow and (not dense or bandwidth(system) == 1):
-        methods.append(by_strips)
-    return [*methods, _by_diagonalising] if dense else methods
-
-
-def _by_diagonalising(system: System, tolerance: float) -> tuple[float, float]:
-    return dense_log_partition(system), 0.0
-
-
-def _without_weak_terms(system: System, budget: float) -> tuple[System, float]:
-    """Drop the tail of a long-range interaction. That moves ln Z by at most its total size."""
-    sizes = np.abs(system.coefficients)
-    distinct, counts = np.unique(sizes, return_counts=True)  # equal terms stay or go together
-    affordable = distinct[np.cumsum(distinct * counts) <= budget]
-    weak = sizes <= affordable.max(initial=0)
-    if is_small(system) or not weak.any():
-        return system, 0.0
-    return system.select(~weak), float(sizes[weak].sum())
+def _refusal(precision: float, missed: list[tuple[System, float, float]]) -> AccuracyError:
+    """For each temperature that was missed: its system, its tolerance over precision, its error."""
+    reachable = precision
+    for system, scale, error in sorted(missed, key=lambda case: -case[2] / case[1]):
+        if error > reachable * scale:
+            reachable = finest_tolerance(system, reachable * scale, error) / scale
+    system, scale, _ = missed[0]
+    return out_of_reach(
+        f"precision={precision:g} is out of reach for these {len(system)} sites",
+        {"precision": reachable},
+        ("bring beta nearer to zero", "couple fewer sites"),
+        below=max(float(np.abs(system.coefficients).sum() / scale), 1.0),
+    )

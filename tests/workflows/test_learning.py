@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pennylane.pauli import PauliSentence
 
+from pennylane_gibbs.thermal.curvature import kubo_mori
 from pennylane_gibbs.workflows import fit_gibbs_model
-from pennylane_gibbs.workflows.curvature import kubo_mori
-from pennylane_gibbs.workflows.inputs import read_system
+from pennylane_gibbs.workflows.inputs import read_model
 from tests.reference import chain, grid, ising, lattice_model, random_model, ring
 from tests.workflows.exact import majorana_correlations, thermal_values
 
@@ -61,7 +61,8 @@ def test_the_metric_is_the_derivative_of_the_expectation_values():
     words = sorted(model, key=lambda word: sorted(word.items()))
     nudged = [[model + PauliSentence({word: step}) for step in (-1e-5, 1e-5)] for word in words]
     values = np.array([[thermal_values(h, 1.0, words, range(3)) for h in pair] for pair in nudged])
-    metric = kubo_mori(read_system(model, 1.0, None, None, None)[0], list(range(len(words))))
+    structure, coefficients, *_ = read_model(model, None, None, None)
+    metric = kubo_mori(structure.system(1.0, coefficients), list(range(len(words))))
     np.testing.assert_allclose(metric, (values[:, 0] - values[:, 1]) / 2e-5, atol=1e-7)
 
 

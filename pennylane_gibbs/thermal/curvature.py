@@ -6,7 +6,6 @@ factor of the inverse (Vecchia's approximation). It only steers a fit, and never
 """
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -14,8 +13,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from ..model.graph import distances, swept_components
-from ..model.system import System, Term
-from ..thermal.dense import exponent_matrix
+from ..model.system import System
+from .dense import exponent_matrix, term_entries
 
 _PATCH_DIMENSION = 2**6
 _WHOLE_DIMENSION = 2**8
@@ -68,20 +67,14 @@ def kubo_mori(system: System, terms: list[int]) -> np.ndarray:
     chances /= chances.sum()
     gaps = np.abs(energies[:, None] - energies).clip(1e-12)
     kernel = np.maximum.outer(chances, chances) * -np.expm1(-gaps) / gaps
-    rows = []
+    rows, phases = [], np.real_if_close(system.phases)
     for index in terms:
-        word = vectors.conj().T @ (
-            _matrix(system.terms[index], system.levels, system.qubits) @ vectors
-        )
+        places, signs = term_entries(system.terms[index], system.levels)
+        word = vectors[places].conj().T @ (phases[index] * signs[:, None] * vectors)
         word -= (word.diagonal() @ chances) * np.eye(len(word))
         rows.append((word * np.sqrt(kernel)).ravel())
     flat = np.array(rows)
     return (flat.conj() @ flat.T).real
-
-
-@lru_cache(maxsize=1024)
-def _matrix(term: Term, levels: tuple[int, ...], qubits: tuple[int, ...]) -> scipy.sparse.csr_array:
-    return scipy.sparse.csr_array(exponent_matrix(System(levels, qubits, (term,), np.ones(1))))
 
 
 def _patch_round(system: System, site: int, time: np.ndarray) -> list[int]:

@@ -14,10 +14,10 @@ from pennylane.wires import Wires
 
 from ..model.graph import distances
 from ..model.hamiltonian import read_sentence
-from ..thermal.partition import dense_log_partition
-from .curvature import Curvature
+from ..thermal import log_partitions
+from ..thermal.curvature import Curvature
+from ..thermal.dense import energy_levels, log_sum
 from .expectations import thermal_expval
-from .partition import log_partition
 from .words import WordTable
 
 _WITNESS_DIMENSION = 2**8
@@ -35,7 +35,7 @@ class Point:
     """The largest entry of the gradient, each over the size of its term."""
 
 
-class Objective:
+class FitLoss:
     """``options`` go to :func:`~.thermal_expval`."""
 
     def __init__(
@@ -101,7 +101,8 @@ class Objective:
         system, gains = self._structure, self._targets - self._table.offsets
         if whole:
             slack = 1e-2 * len(system)
-            value, error = log_partition(system.with_coefficients(x @ self._weights), slack)
+            state = system.with_coefficients(x @ self._weights)
+            (value,), (error,) = log_partitions([state], np.array([slack]))
             return error <= slack and value + error + x @ gains < 0
         strongest = system.terms[int(np.abs(x @ self._weights).argmax())]
         sites: list[int] = []
@@ -113,6 +114,6 @@ class Objective:
             outside[[index for _, index in system.terms_within(sites)]] = 0
             part = np.where(abs(self._weights) @ outside, 0, x)
             patch = system.with_coefficients(part @ self._weights).patch(sites)
-            if dense_log_partition(patch) + part @ gains < -1e-9 * (1 + np.abs(part).sum()):
+            if log_sum(energy_levels(patch)) + part @ gains < -1e-9 * (1 + np.abs(part).sum()):
                 return True
         return False

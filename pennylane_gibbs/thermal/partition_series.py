@@ -11,10 +11,12 @@ import numpy as np
 
 from ..model.graph import distances
 from ..model.system import System
-from ..thermal.partition import cluster_series, dense_log_partition, series_tail, unheld_terms
+from .clusters import MAX_CLUSTER_DIMENSION, cluster_series, unheld_terms
+from .dense import log_sum
+from .remainders import rest_of_sum
+from .states import Scan
 
 _FIRST_ORDER = 3
-_MAX_CLUSTER_DIMENSION = 2**8
 _LONGEST_WALK = 60
 _HOPELESS = 4.0
 _SAMPLE = 16
@@ -22,37 +24,37 @@ _GOLDEN = (5**0.5 - 1) / 2
 _COSTLY_ORDER = 5  # later orders are slow, and gain a factor of ten at best
 
 
-def by_series(system: System, tolerance: float) -> tuple[float, float]:
+def by_series(system: System, tolerance: float, scan: Scan) -> tuple[float, float]:
     """ln Z of a system in sweep order, and its estimated error.
 
     A series that is far from ``tolerance`` is abandoned, and only its error means anything.
     """
-    size, expansion = len(system), _Expansion(system)
+    size, expansion = len(system), _Expansion(system, scan)
     # Sites in a scattered order show early whether the whole can meet the tolerance.
     scattered = np.argsort((np.arange(size)[::-1] * _GOLDEN) % 1).tolist()
-    values, tails = np.zeros((2, size))
+    values, rests = np.zeros((2, size))
     aim = tolerance / size
     for done, site in enumerate(scattered, 1):
-        values[site], tails[site] = expansion.added_by(site, aim)
-        if done % _SAMPLE == 0 and tails.sum() > _HOPELESS * aim * done:
-            return 0.0, tails.sum() * size / done
+        values[site], rests[site] = expansion.added_by(site, aim)
+        if done % _SAMPLE == 0 and rests.sum() > _HOPELESS * aim * done:
+            return 0.0, rests.sum() * size / done
     # Where a seam falls short, the other sites make up for it.
-    spare = tolerance - tails[tails > aim].sum()
+    spare = tolerance - rests[rests > aim].sum()
     for site in scattered:
         if (
             spare > 0.1 * tolerance
-            and tails.sum() > tolerance
-            and spare / size < tails[site] <= aim
+            and rests.sum() > tolerance
+            and spare / size < rests[site] <= aim
         ):
-            values[site], tails[site] = expansion.added_by(site, spare / size)
-    return float(values.sum()), float(tails.sum())
+            values[site], rests[site] = expansion.added_by(site, spare / size)
+    return float(values.sum()), float(rests.sum())
 
 
 class _Expansion:
     """Takes the series of each site as far as a tolerance asks."""
 
-    def __init__(self, system: System) -> None:
-        self._system = system
+    def __init__(self, system: System, scan: Scan) -> None:
+        self._system, self._scan = system, scan
         self._series: dict[tuple, np.ndarray | None] = {}
         self._clusters: dict[tuple, float] = {}
         self._pins = _pinning_fields(system)
@@ -64,7 +66,7 @@ class _Expansion:
             ball = sorted(distances(system, [site], order, lambda other: other < site))
             complete = len(ball) <= order
             levels = sorted(system.levels[other] for other in ball)[-order - 1 :]
-            if prod(levels) > _MAX_CLUSTER_DIMENSION:
+            if prod(levels) > MAX_CLUSTER_DIMENSION:
                 break
             if order < _FIRST_ORDER and not complete:
                 continue
@@ -90,7 +92,7 @@ class _Expansion:
         if cluster.key not in self._clusters:
             if len(self._clusters) > 200_000:
                 self._clusters.clear()
-            self._clusters[cluster.key] = dense_log_partition(cluster)
+            self._clusters[cluster.key] = log_sum(self._scan.energies(cluster))
         return self._clusters[cluster.key]
 
     def _walks(self, site: int, tolerance: float) -> list[float]:
@@ -125,7 +127,7 @@ def _remainder(terms: np.ndarray, walks: list[float]) -> float:
     closed = sum(walks[max(count - 2, 0) : count])
     scale = min(np.abs(terms[-2:]).sum() / closed / 2, 1.0) if closed else 1.0
     # The first term is mostly the entropy of a free site, and says nothing of convergence.
-    return max(series_tail(terms[1:]), scale * sum(walks[count:]))
+    return max(rest_of_sum(terms[1:]), scale * sum(walks[count:]))
 
 
 def _pinning_fields(system: System) -> list[float]:

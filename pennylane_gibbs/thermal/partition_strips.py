@@ -12,8 +12,8 @@ import numpy as np
 
 from ..model.graph import bandwidth, distances, fronts, sweep_order, swept_components
 from ..model.system import System
-from ..thermal.cooling import cool
-from ..thermal.mpo import is_narrow
+from .mpo import is_narrow
+from .states import Scan
 
 _FIRST_REACH = 8
 _BLOCK_REACHES = 8
@@ -28,27 +28,37 @@ class _Strip(NamedTuple):
     """Between its two ends."""
 
 
-def by_strips(system: System, tolerance: float) -> tuple[float, float]:
-    """ln Z of a narrow system in sweep order, and its estimated error.
+class StripSums:
+    """For rising multiples of a narrow system in sweep order, at ``tolerance`` or coarser."""
 
-    The cutoff falls until two results agree to ``tolerance``, or until that stops helping.
-    """
-    cutoff = float(np.clip(tolerance / len(system) / 2, 1e-12, 1e-3 / _strength(system)))
-    reach, previous, best = _FIRST_REACH, inf, (0.0, inf)
-    while True:
-        found = _sum_of_blocks(system, reach, cutoff, tolerance / 3)
-        if found is None:
-            reach *= 2
-            continue
-        value, seams, lost = found
-        error = abs(value - previous) + seams + lost
-        if error <= tolerance or (previous < inf and (error > best[1] / 2 or lost > tolerance)):
-            return (value, error) if error < best[1] else best
-        previous, best, cutoff = value, (value, error), cutoff / _REFINEMENT
+    def __init__(self, scan: Scan, coldest: System, tolerance: float) -> None:
+        self._scan = scan
+        self._cutoff = float(
+            np.clip(tolerance / len(coldest) / 2, 1e-12, 1e-3 / _strength(coldest))
+        )
+        # A tail reaches across every seam, so then there is one strip.
+        self._reach = _FIRST_REACH if coldest.tail is None else len(coldest)
+
+    def log_partition(self, system: System, tolerance: float) -> tuple[float, float]:
+        """ln Z and its estimated error.
+
+        The cutoff falls until two results agree to ``tolerance``, or until that stops helping.
+        """
+        cutoff, previous, best = self._cutoff, inf, (0.0, inf)
+        while True:
+            found = _sum_of_blocks(system, self._scan, self._reach, cutoff, tolerance / 3)
+            if found is None:
+                self._reach *= 2
+                continue
+            value, seams, lost = found
+            error = abs(value - previous) + seams + lost
+            if error <= tolerance or (previous < inf and (error > best[1] / 2 or lost > tolerance)):
+                return (value, error) if error < best[1] else best
+            previous, best, cutoff = value, (value, error), cutoff / _REFINEMENT
 
 
 def _sum_of_blocks(
-    system: System, reach: int, cutoff: float, allowance: float
+    system: System, scan: Scan, reach: int, cutoff: float, allowance: float
 ) -> tuple[float, float, float] | None:
     """ln Z, the error of its seams and what was lost; None if the seams exceed ``allowance``."""
     solved: dict[tuple, _Strip] = {}
@@ -56,7 +66,8 @@ def _sum_of_blocks(
     def solve(sites: list[int]) -> _Strip:
         patch = system.patch(sweep_order(system, sites))
         if patch.key not in solved:
-            solved[patch.key] = _solve(patch if is_narrow(patch) else system.patch(sites), cutoff)
+            ordered = patch if is_narrow(patch) else system.patch(sites)
+            solved[patch.key] = _solve(ordered, scan, cutoff)
         return solved[patch.key]
 
     # When it is cold, a strong bond beyond the strip can revive a state that looks improbable.
@@ -95,8 +106,8 @@ def _blocks(system: System, reach: int) -> Iterator[list[int]]:
             yield block
 
 
-def _solve(patch: System, cutoff: float) -> _Strip:
-    state = cool(patch, cutoff)
+def _solve(patch: System, scan: Scan, cutoff: float) -> _Strip:
+    state = scan.mpo(patch, cutoff)
     # The last cut moves ln Z only to second order and the early ones to first. Against dense
     # results this power is several times too large.
     lost = len(patch) * state.error**1.5 if state.error > 3.01 * cutoff else 0.0

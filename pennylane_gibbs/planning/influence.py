@@ -1,0 +1,57 @@
+"""How many steps an observable feels."""
+
+from collections.abc import Sequence
+from math import inf, tanh
+
+import numpy as np
+
+from ..model.graph import swept_components
+from ..model.system import System
+from ..thermal.choice import Route, routes
+from ..thermal.states import Scan
+from ..thermal.weak import with_tail
+from .strips import StripAtlas
+
+_MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
+_COARSE = 1e-2
+# A step on the word's own site can put nearly all of its error into the word. One that is merely
+# correlated with it spreads its error over the many operators between them. Calibrated, with room.
+_NEARBY_SHARE = 0.25
+
+
+def steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
+    """For each support, its own steps and a share of those within a correlation length of it."""
+    volume, counts = correlation_volume(system), []
+    for sites in supports:
+        inside = set(sites)
+        apart = sum(
+            not any(other < site and other in inside for other in system.neighbours[site])
+            for site in sites
+        )
+        # Even a lone site is touched by its own step and by the next.
+        counts.append(max(len(sites), 2) + apart * (volume - 1) * _NEARBY_SHARE)
+    return np.minimum(counts, len(system))
+
+
+def correlation_volume(system: System) -> float:
+    """An estimate of the largest sum of squared correlations between one site and all sites.
+
+    On a tree of Ising bonds the formula is exact. It far overstates what a cold quantum chain
+    does, so there the length is measured.
+    """
+    squares = [[tanh(coupling) ** 2 for coupling in row.values()] for row in system.neighbours]
+    first = max(map(sum, squares))
+    onward = max(sum(row) - min(row, default=0) for row in squares)
+    volume = 1 + first / (1 - onward) if onward < 1 else inf
+    if volume < _MEASURED_FROM:
+        return volume
+    marked = with_tail(system)
+    parts = {part.key: part for part in map(marked.patch, swept_components(marked))}
+    return min(volume, max(map(_measured_volume, parts.values())))
+
+
+def _measured_volume(component: System) -> float:
+    if Route.MPO not in routes(component):
+        return len(component)
+    atlas = StripAtlas(component, _COARSE, Scan())
+    return 1 + 2 * max(atlas.locate([site]).spread for site in range(len(component)))

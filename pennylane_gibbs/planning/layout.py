@@ -1,0 +1,163 @@
+"""A system as its connected components, each distinct one of which is planned once."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import hypot, inf, sqrt
+
+import numpy as np
+import scipy.sparse
+
+from ..model.accuracy import Accuracy, Allowance
+from ..model.graph import swept_components
+from ..model.system import System
+from ..thermal.choice import is_small
+from ..thermal.marginal import Marginal
+from ..thermal.mpo import is_narrow
+from ..thermal.weak import weak_terms, with_tail
+from .component import ComponentPlanner
+from .refusal import OutOfReach
+from .request import Request
+from .step import PlannedStep
+from .survey import Survey
+from .tangents import tangents_of
+
+
+def significant(
+    system: System, accuracy: Accuracy, moving: np.ndarray | None, marked: System | None = None
+) -> tuple[System, np.ndarray]:
+    """The system with any tail marked, unless that is given, and the mask of the terms to keep.
+
+    Weak terms are given up only where they make the graph wide.
+    """
+    needed = np.zeros(len(system.terms), bool) if moving is None else moving
+    present, budget = (system.coefficients != 0) | needed, 2 * accuracy.for_weak_terms
+    if not budget or is_small(system):
+        return system, present
+    if marked is None:
+        marked = system
+        if (
+            tail := with_tail(system if present.all() else system.select(present)).tail
+        ) is not None:
+            marked = replace(system, tail=~present)
+            marked.tail[present] = tail  # type: ignore[index]
+    if marked.tail is not None:  # these terms cost little, so few are given up
+        needed, budget = needed | ~marked.tail, budget / 5
+    kept = ~weak_terms(system, budget, each_site=accuracy.whole == inf, needed=needed)
+    if marked.tail is None and (kept != present).any():
+        whole = system.select(present)
+        if all(is_narrow(whole.patch(sites)) for sites in swept_components(whole)):
+            return system, present
+    return marked, kept
+
+
+class Layout:
+    """Plans multiples of ``coldest``, from hot to cold."""
+
+    def __init__(self, coldest: System, request: Request, moving: np.ndarray | None) -> None:
+        settings = request.settings
+        marked, self._kept = significant(coldest, settings.accuracy, moving)
+        self._system = system = marked if self._kept.all() else marked.select(self._kept)
+        self._allowance = settings.accuracy.for_locality(request.demands.aim, request.demands.most)
+        self._order = None if isinstance(settings.schedule, str) else settings.schedule
+        self._components = swept_components(system, self._order or ())
+        if is_small(system):
+            self._components = [[site for sites in self._components for site in sites]]
+        place = {s: (c, i) for c, sites in enumerate(self._components) for i, s in enumerate(sites)}
+        orders: list[list[tuple[int, ...]]] = [[] for _ in self._components]
+        for new in self._order or ():
+            orders[place[new[0]][0]].append(tuple(place[site][1] for site in new))
+        musts: list[dict] = [{} for _ in self._components]
+        for new, retained in request.required.items():
+            component = place[new[0]][0]
+            local = tuple(place[site][1] for site in retained if place[site][0] == component)
+            musts[component][tuple(place[site][1] for site in new)] = local
+        distinct: dict[tuple, ComponentPlanner] = {}
+        self._planners: list[ComponentPlanner] = []
+        self._terms: list[list[int]] = []
+        for sites, order, must in zip(self._components, orders, musts, strict=True):
+            patch, terms = system.patch_with_terms(sites)
+            key = patch.key, tuple(order), tuple(must.items())
+            if key not in distinct:
+                own = settings.in_order(tuple(order)) if order else settings
+                distinct[key] = ComponentPlanner(
+                    patch, replace(request, settings=own, required=must)
+                )
+            self._planners.append(distinct[key])
+            self._terms.append(terms)
+        self._planned: dict[ComponentPlanner, list[PlannedStep]] = {}
+        self._omitted, self._alike = 0.0, request.alike
+
+    def survey(self, coefficients: np.ndarray) -> Survey:
+        """The steps at these coefficients of every term. It may raise :class:`OutOfReach`."""
+        self._omitted = float(np.abs(coefficients[~self._kept]).sum()) / 2
+        kept = coefficients[self._kept]
+        if not np.array_equal(kept, self._system.coefficients):
+            self._system = self._system.with_coefficients(kept)
+            for planner, terms in dict(zip(self._planners, self._terms, strict=True)).items():
+                planner.move_to(planner.system.with_coefficients(kept[terms]))
+        if self._allowance.whole < inf:
+            return self._to_whole(self._allowance.aim, self._allowance.whole)
+        return self._run(self._allowance)
+
+    def differentiated(
+        self, velocity: scipy.sparse.csc_array, negligible: float
+    ) -> list[PlannedStep]:
+        """The steps of the last survey, with their derivatives."""
+        velocity, parts = velocity[:, self._kept], list[list[PlannedStep]]()
+        found: dict[ComponentPlanner, list[PlannedStep]] = {}
+        for planner, terms in zip(self._planners, self._terms, strict=True):
+            if planner not in found or not self._alike:
+                steps = self._planned[planner]
+                sources = [planner.sources[r] for r in dict.fromkeys(s.recovery for s in steps)]
+                moves = tangents_of(planner.system, sources, velocity[:, terms], negligible)
+                found[planner] = [replace(s, tangents=moves.get(s.recovery)) for s in steps]
+            parts.append(found[planner])
+        return self._joined(parts)
+
+    def _to_whole(self, aim: float, most: float) -> Survey:
+        """Tighten the steps until the whole state meets ``aim``, or at least ``most``."""
+        exact = len(self._components) == 1 and is_small(self._system)
+        tolerance = aim / sqrt(max(len(self._system) - 2, 1)) * (1.3 if exact else 0.8)
+        while True:
+            found = self._run(Allowance(tolerance, whole=most))
+            if found.error <= aim:
+                return found
+            errors = [step.recovery.error.total for step in found.steps]
+            stuck = [error for error in errors if error > tolerance]
+            loose = [error for error in errors if 1e-9 < error <= tolerance]
+            if stuck and found.error <= most:
+                return found
+            if not loose or hypot(*loose) < 0.05 * hypot(*stuck):
+                if found.error <= most:
+                    return found
+                raise OutOfReach(max(errors), found.error)
+            tolerance = min(tolerance * max(0.9 * aim / found.error, 0.3), 0.99 * max(loose))
+
+    def _run(self, allowance: Allowance) -> Survey:
+        """Plan every component at one tolerance."""
+        self._planned = {
+            planner: planner.plan(allowance) for planner in dict.fromkeys(self._planners)
+        }
+        state = self._planners[0].state if len(self._planners) == 1 else None
+        if state is not None:
+            state = Marginal(self._components[0], state.dims, state.root)
+            state = state.marginal(range(len(self._system)))
+        steps = self._joined([self._planned[planner] for planner in self._planners])
+        return Survey(self._system, steps, state, self._omitted)
+
+    def _joined(self, parts: Sequence[Sequence[PlannedStep]]) -> list[PlannedStep]:
+        steps = [
+            PlannedStep(
+                tuple(sites[site] for site in step.new),
+                tuple(sites[site] for site in step.retained),
+                step.recovery,
+                tuple(sites[site] for site in step.patch),
+                step.tangents,
+            )
+            for sites, part in zip(self._components, parts, strict=True)
+            for step in part
+        ]
+        if self._order is not None:
+            time = {new: index for index, new in enumerate(self._order)}
+            steps.sort(key=lambda step: time[step.new])
+        return steps
