@@ -25,7 +25,7 @@ docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m docs.benchmarks $(ONLY)
+	$(BIN)/python -m docs.benchmarks $(ONLY) $(if $(AGAINST),--against "$(AGAINST)")
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

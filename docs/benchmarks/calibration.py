@@ -52,7 +52,7 @@ def _trial(seed: int) -> tuple[tuple[str, str], float | None]:
     beta = rng.choice([-1, 1, 1, 1]) * 10 ** rng.uniform(-1.5, 0 if fitted else 0.7)
     epsilon = 10 ** rng.uniform(-2.3 if fitted else -4, -1)
     schedule = ["sweep", "colored", "dissection", rng.permutation(size).tolist()][rng.integers(4)]
-    group = "windows and clusters" if large else "one patch", method
+    group = "strips and clusters" if large else "diagonalised", method
     options = {"epsilon": epsilon, "schedule": schedule, "method": method, "progress": False}
     with large_system_routes() if large else nullcontext():
         try:

@@ -1,6 +1,7 @@
 """The energy of 1000-site Ising chains at β = 1, from a cold start, beside TeNPy."""
 
 import logging
+from functools import partial
 
 import numpy as np
 from tenpy.algorithms.purification import PurificationTEBD
@@ -10,7 +11,8 @@ from tenpy.networks.purification_mps import PurificationMPS
 from pennylane_gibbs import thermal_expval
 from tests.reference import chain, ising, ising_energy
 
-from .harness import isolated, table
+from .harness import Measured, isolated, table
+from .revision import compared, costs
 
 SITES = 1000
 CHAINS = {
@@ -36,11 +38,15 @@ def _tenpy(name: str, steps: int, cutoff: float) -> float:
     return float(np.sum(model.bond_energies(state)))
 
 
+def _figures(exact: float, measured: Measured) -> dict[str, float]:
+    return {"error per site": abs(measured.value - exact) / SITES, **costs(measured)}
+
+
 def run() -> str:
     rows = []
     for name, (couplings, fields) in CHAINS.items():
         exact = ising_energy(couplings[1:], fields, 1.0)
-        ours = isolated(_ours, name, 1e-3)
+        ours = compared(name, partial(_figures, exact), _ours, name, 1e-3)
         runs = {"`thermal_expval`, `precision=1e-3`": ours}
         for steps in (4, 13):
             runs[f"TeNPy, {steps} time steps"] = isolated(_tenpy, name, steps, 1e-6)

@@ -43,12 +43,12 @@ def cnot_cost(pairs: Iterable[Sequence]) -> tuple[int, int]:
 
 
 def template_cnots(operation: Any) -> Iterable[Sequence]:
-    """The wires of each CNOT of a template, without making an operator for each gate."""
-    for step in operation.decomposition():
-        if len(step.wires) > 1:
-            for (name, qubits, _), _ in step.hyperparameters["gates"].instructions():
-                if name == "CNOT":
-                    yield [step.wires[qubit] for qubit in qubits]
+    """The wires of each CNOT of a template's decomposition."""
+    if operation.name == "CNOT":
+        yield operation.wires
+    elif len(operation.wires) > 1:
+        for part in operation.decomposition():
+            yield from template_cnots(part)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 
 from tests.reference import chain, ising, purify
 
-from .harness import isolated, table
+from .harness import Measured, table
+from .revision import compared, costs
 
 
 def _count(sites: int, random: bool, method: str) -> int:
@@ -12,6 +13,10 @@ def _count(sites: int, random: bool, method: str) -> int:
     hamiltonian = ising(chain(sites), couplings[1:], fields)
     operation = purify(hamiltonian, 1.0, sites, site_epsilon=1e-3, method=method, progress=False)
     return operation.gate_counts()["CNOT"]
+
+
+def _figures(measured: Measured) -> dict[str, float]:
+    return {"CNOTs": measured.value, **costs(measured)}
 
 
 def run() -> str:
@@ -23,6 +28,7 @@ def run() -> str:
     rows = []
     for label, (random, method, sizes) in cases.items():
         for sites in sizes:
-            cnots, seconds, memory = isolated(_count, sites, random, method)
+            job = f"{label}, {sites:,} sites"
+            cnots, seconds, memory = compared(job, _figures, _count, sites, random, method)
             rows.append((label, f"{sites:,}", f"{cnots:,}", f"{seconds:.1f}", f"{memory:.0f}"))
     return table(("Chain", "Sites", "CNOTs", "Seconds", "Peak MiB"), rows)
