@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pennylane_gibbs.preparation.state import clear_cache
+from pennylane_gibbs import clear_cache
 from pennylane_gibbs.thermal import choice
 
 PAULIS = {
@@ -155,6 +155,13 @@ def true_error(operation, hamiltonian, beta, decomposed=True):
 
 def purify(hamiltonian, beta, size, **options):
     return qml.GibbsPurification(hamiltonian, beta, range(size), range(size, 2 * size), **options)
+
+
+def encoded_step(exponent, *registers, **options):
+    """The one part of a block-encoded ``PetzRecovery``."""
+    with qml.QueuingManager.stop_recording():
+        recovery = qml.PetzRecovery(exponent, 1.0, *registers, method="block_encoding", **options)
+    return recovery.decomposition()[0]
 
 
 @contextmanager

@@ -14,14 +14,15 @@ FOLDERS = [
     "model",
     "thermal",
     "planning",
+    "circuits",
     "synthesis",
-    "preparation",
     "encodings",
+    "methods",
     "templates",
     "devices",
     "workflows",
 ]
-ON_ARRAYS = ["thermal", "planning", "synthesis", "preparation"]
+ON_ARRAYS = ["thermal", "planning", "circuits", "synthesis", "methods"]
 
 
 def imports(folder):

@@ -16,7 +16,7 @@ from .paulis import walsh
 _INVERSES = {"S": "Adjoint(S)", "Adjoint(S)": "S"}
 
 
-class Cost(NamedTuple):
+class Tally(NamedTuple):
     """The number of gates by name, and one more than the highest wire in use."""
 
     counts: Counter[str]
@@ -27,7 +27,7 @@ class Part(Protocol):
     """A piece of a circuit."""
 
     @property
-    def cost(self) -> Cost: ...
+    def cost(self) -> Tally: ...
 
     def gates(self) -> Iterator[Gate]: ...
 
@@ -40,8 +40,8 @@ class Gate(NamedTuple):
     angle: float | None = None
 
     @property
-    def cost(self) -> Cost:
-        return Cost(Counter({self.name: 1}), max(self.wires, default=-1) + 1)
+    def cost(self) -> Tally:
+        return Tally(Counter({self.name: 1}), max(self.wires, default=-1) + 1)
 
     def gates(self) -> Iterator[Gate]:
         yield self
@@ -58,7 +58,7 @@ class Series:
         self.parts = parts
 
     @cached_property
-    def cost(self) -> Cost:
+    def cost(self) -> Tally:
         counts: Counter[str] = Counter()
         width = 0
         for part in self.parts:
@@ -70,7 +70,7 @@ class Series:
             for name, count in cost.counts.items():
                 counts[name] += count
             width = max(width, cost.width)
-        return Cost(counts, width)
+        return Tally(counts, width)
 
     def gates(self) -> Iterator[Gate]:
         for part in self.parts:
@@ -84,9 +84,9 @@ class Inverse:
     part: Part
 
     @cached_property
-    def cost(self) -> Cost:
+    def cost(self) -> Tally:
         counts, width = self.part.cost
-        return Cost(Counter({_INVERSES.get(name, name): n for name, n in counts.items()}), width)
+        return Tally(Counter({_INVERSES.get(name, name): n for name, n in counts.items()}), width)
 
     def gates(self) -> Iterator[Gate]:
         return (gate.inverse() for gate in reversed(list(self.part.gates())))
@@ -105,10 +105,10 @@ class Rotations:
     angles: Callable[[], np.ndarray]
 
     @property
-    def cost(self) -> Cost:
+    def cost(self) -> Tally:
         size = 2 ** len(self.controls)
         counts = Counter({self.name: size, "CNOT": size} if self.controls else {self.name: 1})
-        return Cost(counts, max([*self.controls, self.target]) + 1)
+        return Tally(counts, max([*self.controls, self.target]) + 1)
 
     def gates(self) -> Iterator[Gate]:
         size = 2 ** len(self.controls)

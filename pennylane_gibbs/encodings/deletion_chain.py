@@ -25,7 +25,7 @@ _SIMULATED_SITES = 5
 
 @dataclass(frozen=True)
 class StepOptions:
-    """The compiler's options, as ``encoded_step`` describes them, with sites as numbers."""
+    """The compiler's options, as the manual describes them, with sites as numbers."""
 
     commutators: str = "expanded"
     reference_tolerance: float = 1 / 128

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .circuit import Cost, Gate, Part
+from .circuit import Gate, Part, Tally
 from .gadgets import split
 
 #: A block is formed only if its rows and columns together have at most this many qubits.
@@ -92,16 +92,16 @@ class Encoding(ABC):
         wires = dict(zip(self.sites, sites, strict=True))
         return Layout(wires, clock, control[0] if controlled else None, ancillas, end)
 
-    def cost(self, controlled: bool = False) -> Cost:
+    def cost(self, controlled: bool = False) -> Tally:
         """The gate counts, and as ``width`` the number of scratch wires."""
         if controlled not in self._costs:
             layout = self.layout(controlled)
             counts, width = self.circuit(layout).cost
-            self._costs[controlled] = Cost(counts, max(width - layout.scratch, 0))
+            self._costs[controlled] = Tally(counts, max(width - layout.scratch, 0))
         return self._costs[controlled]
 
     @cached_property
-    def _costs(self) -> dict[bool, Cost]:
+    def _costs(self) -> dict[bool, Tally]:
         return {}
 
     @property
@@ -135,9 +135,9 @@ class Call:
     layout: Layout
 
     @property
-    def cost(self) -> Cost:
+    def cost(self) -> Tally:
         counts, scratch = self.encoding.cost(self.layout.control is not None)
-        return Cost(counts, self.layout.scratch + scratch if scratch else 0)
+        return Tally(counts, self.layout.scratch + scratch if scratch else 0)
 
     def gates(self) -> Iterator[Gate]:
         ancillas = self.layout.ancillas[: self.encoding.ancillas]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,17 @@ Terms = tuple[tuple[Word, complex], ...]
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 _NORM_SITES = 8
+
+
+def numbered(
+    operator: Mapping[Any, complex], sites: Mapping[Any, int], scale: float = 1.0
+) -> Terms:
+    """The terms times ``scale``, on numbered sites and in an order that ignores their spelling."""
+    terms = (
+        (tuple(sorted((sites[wire], letter) for wire, letter in dict(word).items())), value * scale)
+        for word, value in operator.items()
+    )
+    return tuple(sorted((term for term in terms if term[1] != 0), key=lambda term: term[0]))
 
 
 def walsh(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .circuit import Cost, Gate, Series
+from .circuit import Gate, Series, Tally
 from .gadgets import QUARTER_TURNS, phase, quarter_turns
 from .paulis import Paulis, Terms, popcount
 
@@ -30,7 +30,7 @@ class Select:
     scratch: int
 
     @property
-    def cost(self) -> Cost:
+    def cost(self) -> Tally:
         if len(self.words) == 1:
             return Series(*self.gates()).cost
         x, z = self.words.x, self.words.z
@@ -42,7 +42,7 @@ class Select:
         turns = quarter_turns(np.angle(self.words.coefficients))
         for turn, name in {**QUARTER_TURNS, -1: "PhaseShift"}.items():
             counts[name] += int((turns == turn).sum())
-        return Cost(+counts, self.scratch + (len(self.words) - 1).bit_length() - free)
+        return Tally(+counts, self.scratch + (len(self.words) - 1).bit_length() - free)
 
     def gates(self) -> Iterator[Gate]:
         return self._branch(self.words.terms(), self.control, self.scratch)

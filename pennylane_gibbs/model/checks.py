@@ -30,6 +30,18 @@ def real_number(value: Any, name: str) -> float:
     return float(number.real)
 
 
+def real_numbers(value: Any, name: str) -> np.ndarray:
+    """A finite real scalar or a non-empty vector of them, from numbers or from a tensor."""
+    entries = list(value) if isinstance(value, list | tuple | range) else concrete(value)
+    if not isinstance(entries, list) and (entries is None or not entries.ndim):
+        return np.array(real_number(value, name))
+    if not len(entries) or any(qml.math.ndim(entry) for entry in entries):
+        raise ValueError(
+            f"{name} must be a number, or a one-dimensional batch of at least one; got {value!r}."
+        )
+    return np.array([real_number(entry, f"{name}[{i}]") for i, entry in enumerate(entries)])
+
+
 def positive_number(value: Any, name: str, below: float = math.inf) -> float:
     """A real number in the open interval (0, below)."""
     number = real_number(value, name)

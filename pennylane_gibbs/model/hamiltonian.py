@@ -9,7 +9,6 @@ import numpy as np
 from pennylane.pauli import PauliSentence
 from pennylane.wires import Wires
 
-from .operators import pauli_sentence
 from .sites import Sites, check_closed, read_levels, read_sites
 from .system import System, Term
 from .tracing import is_plain
@@ -77,33 +76,14 @@ class Model:
         return system
 
 
-def read_hamiltonian(
-    hamiltonian: Any, wires: Wires, sites: Any = None, levels: Any = None
+def read_sentence(
+    sentence: PauliSentence, wires: Wires, sites: Any = None, levels: Any = None
 ) -> tuple[Model, list[Any], Any]:
-    """The structure of ``hamiltonian`` on ``wires``, a coefficient a word, and the identity's.
+    """The structure of a checked sentence on ``wires``, a coefficient a word, and the identity's.
 
     The words are sorted, so every spelling of a Hamiltonian gives the same model. A zero term is
     dropped only if it is a plain number: any other may yet be differentiated.
     """
-    sentence = pauli_sentence(hamiltonian, "hamiltonian", wires=wires.labels)
-    return read_sentence(sentence, wires, sites, levels)
-
-
-def read_patch(hamiltonian: Any, first: Wires) -> tuple[Model, list[Any], Wires]:
-    """The structure and coefficients on ``first`` and then the Hamiltonian's other wires.
-
-    Those are returned too. Fermionic mode i is on wire i.
-    """
-    sentence = pauli_sentence(hamiltonian, "hamiltonian")
-    listed = set(first)
-    others = Wires([*dict.fromkeys(w for word in sentence for w in word if w not in listed)])
-    return *read_sentence(sentence, Wires([*first, *others]))[:2], others
-
-
-def read_sentence(
-    sentence: PauliSentence, wires: Wires, sites: Any = None, levels: Any = None
-) -> tuple[Model, list[Any], Any]:
-    """:func:`read_hamiltonian` for a sentence that is already checked."""
     index = {wire: position for position, wire in enumerate(wires)}
     found: dict[Word, Any] = {}
     for word, value in sentence.items():

@@ -15,14 +15,13 @@ from pennylane.pauli import PauliSentence, PauliWord
 
 from .fermions import jordan_wigner
 from .recording import unrecorded
-from .tracing import concrete, is_plain, is_trainable
+from .system import check_term_count
+from .tracing import concrete, constant, is_followed, is_plain, is_trainable
 
 MAX_MATRIX_WIRES = 8
 """The widest term that is accepted as a matrix: it has up to 4^n Pauli words."""
 MAX_TERMS = 2**18
-"""The most Pauli words that a product may expand to, or that a sum on few wires may have."""
-MAX_TERMS_A_WIRE = 1000
-"""A longer sum is accepted if it has at most this many words for each wire."""
+"""The most Pauli words that a product may expand to."""
 
 _BOXED = (
     "{} holds an operator inside an array, which autograd makes of `coefficient * operator`. "
@@ -44,13 +43,8 @@ def pauli_sentence(
             sentence = jordan_wigner(operator, name, wires)
         else:
             sentence = _expand(operator, name)
-    if len(sentence) > MAX_TERMS:
-        count = len(set().union(*sentence))
-        if len(sentence) > MAX_TERMS_A_WIRE * count:
-            raise ValueError(
-                f"{name} has {len(sentence):,} terms on {count} wires, which is past the limit of "
-                f"{MAX_TERMS:,} terms or {MAX_TERMS_A_WIRE} a wire. Keep only the local terms."
-            )
+    if len(sentence) > MAX_TERMS and name == "hamiltonian":
+        check_term_count(len(sentence), len(set().union(*sentence)))  # before each term is checked
     values = np.array([_checked(word, value, name) for word, value in sentence.items()], complex)
     if not hermitian:
         return PauliSentence(sentence)
@@ -73,6 +67,13 @@ def pauli_sentence(
             for (word, value), number in zip(sentence.items(), values, strict=True)
         }
     )
+
+
+def constant_terms(operator: Any, name: str, *, hermitian: bool = True) -> dict[PauliWord, complex]:
+    """The nonzero terms of an operator that nothing differentiates."""
+    terms = pauli_sentence(operator, name, hermitian=hermitian).items()
+    values = {word: concrete(constant(value, name, is_followed)) for word, value in terms}
+    return {word: complex(value) for word, value in values.items() if value}
 
 
 def _real(value: Any) -> Any:

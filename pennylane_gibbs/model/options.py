@@ -9,7 +9,6 @@ from .accuracy import Accuracy, read_accuracy
 from .checks import one_of, whole_number
 from .sites import Sites, positions
 
-METHODS = ("fitted", "exact", "block_encoding")
 SCHEDULES = ("sweep", "colored", "dissection")
 
 Order = tuple[tuple[int, ...], ...]
@@ -26,6 +25,8 @@ class Settings:
     seed: int = 0
     executor: Any = field(default=None, compare=False, repr=False)
     progress: bool | None = field(default=None, compare=False, repr=False)
+    extras: Hashable = ()
+    """The method's own options, as it read them."""
 
     def in_order(self, order: Order) -> "Settings":
         """The same settings with the schedule spelt out."""
@@ -33,7 +34,8 @@ class Settings:
 
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
-        return Settings, (self.accuracy, self.schedule, self.method, self.seed, None, self.progress)
+        kept = self.accuracy, self.schedule, self.method, self.seed
+        return Settings, (*kept, None, self.progress, self.extras)
 
 
 def read_options(
@@ -62,7 +64,7 @@ def read_options(
     return Settings(
         accuracy,
         schedule=_read_schedule(schedule, index, sites),
-        method=one_of(method, "method", METHODS),
+        method=method,
         seed=0 if seed is None else whole_number(seed, "seed"),
         executor=executor,
         progress=progress,

@@ -1,6 +1,7 @@
 """What an autodiff framework is doing to a user's number."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import autoray
@@ -34,6 +35,16 @@ def is_followed(value: Any) -> bool:
     A bare ``pennylane.numpy`` tensor, as ``qml.qchem`` returns, is only marked as trainable.
     """
     return is_trainable(value) and not isinstance(value, qml.numpy.tensor)
+
+
+def constant(value: Any, name: str, moves: Callable[[Any], bool] = is_trainable) -> Any:
+    """``value``, unless a derivative with respect to it may be asked for."""
+    if moves(value):
+        raise ValueError(
+            f"{name} is trainable or traced, but this circuit is compiled from fixed numbers "
+            "and has no gradient. Pass plain numbers, or set requires_grad=False."
+        )
+    return value
 
 
 def nesting(value: Any) -> int | None:

@@ -100,7 +100,7 @@ class Layout:
         return self._run(self._allowance)
 
     def differentiated(
-        self, velocity: scipy.sparse.csc_array, negligible: float
+        self, velocity: scipy.sparse.csc_array, negligible: float, curved: bool
     ) -> list[PlannedStep]:
         """The steps of the last survey, with their derivatives."""
         velocity, parts = velocity[:, self._kept], list[list[PlannedStep]]()
@@ -109,7 +109,7 @@ class Layout:
             if planner not in found or not self._alike:
                 steps = self._planned[planner]
                 sources = [planner.sources[r] for r in dict.fromkeys(s.recovery for s in steps)]
-                moves = tangents_of(planner.system, sources, velocity[:, terms], negligible)
+                moves = tangents_of(planner.system, sources, velocity[:, terms], negligible, curved)
                 found[planner] = [replace(s, tangents=moves.get(s.recovery)) for s in steps]
             parts.append(found[planner])
         return self._joined(parts)

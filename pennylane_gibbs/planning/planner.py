@@ -26,11 +26,13 @@ def survey(
     required: Required | None = None,
     moving: np.ndarray | None = None,
     velocity: scipy.sparse.csc_array | None = None,
+    curved: bool = False,
 ) -> Survey:
     """Plan the steps, or raise :class:`~.AccuracyError`.
 
     The terms in the mask ``moving`` are kept, however small they are.
-    With ``velocity``, of shape (parameters, terms), the steps carry their derivatives.
+    With ``velocity``, of shape (parameters, terms), the steps carry their derivatives, and if
+    ``curved`` the second one in parameter 0.
     """
     request = Request(settings, demands, required or {})
     if velocity is not None:
@@ -43,7 +45,7 @@ def survey(
     if velocity is None:
         return found
     negligible = 1e-3 * settings.accuracy.epsilon_or(1e-3)
-    return replace(found, steps=layout.differentiated(velocity, negligible))
+    return replace(found, steps=layout.differentiated(velocity, negligible, curved))
 
 
 def surveys(

@@ -106,6 +106,8 @@ class Tangents:
     weight: np.ndarray
     sizes: np.ndarray
     """How fast each parameter moves the state through this step, shape (m,)."""
+    bend: np.ndarray | None = None
+    """If asked for, the second derivative of ``isometry @ weight`` in parameter 0."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,3 +121,8 @@ class PlannedStep:
     """The sites whose terms define the isometry, if a buffer limits them."""
     tangents: Tangents | None = None
     """None if no trainable parameter moves the step."""
+
+    @property
+    def parameters(self) -> np.ndarray | None:
+        """The numbers of the trainable parameters that move it, if any do."""
+        return None if self.tangents is None else self.tangents.parameters

@@ -5,18 +5,15 @@ input and the others start in 0, so an isometry has shape ``(2**n, 2**k)``.
 """
 
 from .angles import angle_tangents, refit
-from .batch import clear_cache, compile_targets
-from .circuit import Circuit
+from .batch import compile_targets
 from .dilation import Dilation
 from .target import Fit, Target
 
 __all__ = [
-    "Circuit",
     "Dilation",
     "Fit",
     "Target",
     "angle_tangents",
-    "clear_cache",
     "compile_targets",
     "refit",
 ]

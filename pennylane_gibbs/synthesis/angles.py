@@ -5,7 +5,7 @@ import cmath
 import numpy as np
 import scipy.linalg
 
-from .circuit import GENERATORS, Circuit, apply, apply_local, embed
+from ..circuits.circuit import GENERATORS, Circuit, apply, apply_local, embed
 from .target import Fit, Target
 
 _ITERATIONS = 40

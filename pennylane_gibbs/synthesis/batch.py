@@ -1,64 +1,33 @@
 """Compile many targets: equal ones once, and each of the others from its neighbours."""
 
 import hashlib
-import threading
-from collections import Counter, OrderedDict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from tqdm import tqdm
 
+from ..circuits.circuit import Circuit
 from ..model.errors import AccuracyError
 from ..model.progress import progress_bar
-from .circuit import Circuit
 from .neighbours import Task, arrange
 from .ordering import relabelled, standard_form
-from .step import Solution, compile_step, scout_step
+from .step import Solution, scout_target, solve_target
 from .tangents import follows
 from .target import Fit, Target, pareto_front
 from .workers import check_executor, one_blas_thread, run_calls
 
-_CACHE_GATES = 2_000_000
 
+class Store(Protocol):
+    """Where the caller keeps solutions from one call to the next."""
 
-class _Cache:
-    """Solutions by key. The least recently used go when they hold too many gates in all."""
+    def get(self, key: Hashable) -> Any:
+        """The solution, or None."""
 
-    def __init__(self) -> None:
-        self._entries: OrderedDict[bytes, tuple[Solution, int]] = OrderedDict()
-        self._gates = 0
-        self._lock = threading.Lock()
-
-    def get(self, key: bytes) -> Solution | None:
-        with self._lock:
-            if key not in self._entries:
-                return None
-            self._entries.move_to_end(key)
-            return self._entries[key][0]
-
-    def put(self, key: bytes, solution: Solution) -> None:
-        gates = 20 + sum(len(fit.circuit.gates) for fit in solution.front)
-        with self._lock:
-            if key not in self._entries:
-                self._entries[key] = solution, gates
-                self._gates += gates
-            while self._gates > _CACHE_GATES:
-                self._gates -= self._entries.popitem(last=False)[1][1]
-
-    def clear(self) -> None:
-        with self._lock:
-            self._entries.clear()
-            self._gates = 0
-
-
-_cache = _Cache()
-
-
-def clear_cache() -> None:
-    """Forget every compiled step."""
-    _cache.clear()
+    def put(self, key: Hashable, result: Any) -> None:
+        """Keep the solution."""
 
 
 def compile_targets(
@@ -68,8 +37,9 @@ def compile_targets(
     executor: Any = None,
     progress: bool | None = None,
     effort: float = 1.0,
+    store: Store | None = None,
 ) -> list[list[Fit]]:
-    """For each target its fits, by rising CNOT count and falling error.
+    """For each target its fits, by rising cost and falling error.
 
     At least the last fit of each meets its tolerance, and all follow its tangents. The result
     depends only on ``targets``, ``seed`` and ``effort``.
@@ -82,9 +52,10 @@ def compile_targets(
         progress: whether to show a bar on stderr. ``None`` shows one after a few seconds,
             in a terminal or a notebook.
         effort: scales the time spent on shortening circuits; 0 keeps the first ones found.
+        store: a cache, which changes only how long it takes.
 
     Raises:
-        RuntimeError: a worker failed. The steps that finished stay in the cache.
+        RuntimeError: a worker failed. The steps that finished stay in ``store``.
     """
     check_executor(executor)
     if not 0 <= effort < np.inf:
@@ -93,7 +64,7 @@ def compile_targets(
     uses, distinct = Counter(digests), dict(zip(digests, targets, strict=True))
     with one_blas_thread(), progress_bar(progress, "Compiling", len(distinct)) as bar:
         forms = [standard_form(target) for target in distinct.values()]
-        batch = _Batch([form for form, _ in forms], effort, seed, executor, bar)
+        batch = _Batch([form for form, _ in forms], effort, seed, executor, bar, store)
         waves, borrowed = arrange(batch.targets, list(uses.values()))
         for wave in waves:
             batch.solve(wave)
@@ -115,10 +86,16 @@ class _Batch:
     """
 
     def __init__(
-        self, targets: list[Target], effort: float, seed: int, executor: Any, bar: tqdm
+        self,
+        targets: list[Target],
+        effort: float,
+        seed: int,
+        executor: Any,
+        bar: tqdm,
+        store: Store | None,
     ) -> None:
         self.targets, self.effort, self.seed = targets, float(effort), int(seed)
-        self.executor, self.bar = executor, bar
+        self.executor, self.bar, self.store = executor, bar, store
         self.fronts: dict[int, list[Fit]] = {}
         self._solutions: dict[Task, Solution] = {}
         self._keys: dict[Task, bytes] = {}
@@ -130,7 +107,7 @@ class _Batch:
             target = self.targets[task.index]
             settings = task.effort * self.effort, self.seed * 16 + task.scout
             self._keys[task] = _digest(target, settings, [self._keys[p] for p in task.parents])
-            if (solution := _cache.get(self._keys[task])) is not None:
+            if solution := self.store and self.store.get(self._keys[task]):
                 self._finish(task, solution)
             else:
                 pending.append(task)
@@ -138,13 +115,14 @@ class _Batch:
                     (target, [self._solutions[p].networks for p in task.parents], *settings)
                 )
         failures = []
-        function = scout_step if any(task.scout for task in tasks) else compile_step
+        function = scout_target if any(task.scout for task in tasks) else solve_target
         results = run_calls(function, calls, self.executor) if calls else ()
         for task, result in zip(pending, results, strict=True):
             if isinstance(result, Exception):
                 failures.append(result)
             else:
-                _cache.put(self._keys[task], result)
+                if self.store:
+                    self.store.put(self._keys[task], result)
                 self._finish(task, result)
         if failures and isinstance(failures[0], AccuracyError):
             raise failures[0]
@@ -162,11 +140,12 @@ class _Batch:
         for index, leader in leaders.items():
             target = self.targets[index]
             circuits = (fit.circuit for fit in self.fronts[leader.index])
-            front = pareto_front(
+            fits = (
                 Fit(circuit, target.norm(isometry(circuit, target.num_inputs) - target.isometry))
                 for circuit in circuits
                 if follows(circuit, target)
             )
+            front = pareto_front(fits, target.cost)
             if front and front[-1].error <= target.tolerance:
                 self._finish(Task(index, 0.0), Solution(front, []))
             else:
@@ -181,7 +160,8 @@ class _Batch:
 
 
 def _digest(target: Target, *context: object) -> bytes:
-    hasher = hashlib.sha256(repr((target.tolerance, target.tangent_tolerance, context)).encode())
+    demands = target.tolerance, target.tangent_tolerance, target.cost, context
+    hasher = hashlib.sha256(repr(demands).encode())
     for array in (target.isometry, target.weight, target.tangents):
         hasher.update(b"none" if array is None else repr((array.shape, array.dtype.char)).encode())
         hasher.update(b"" if array is None else np.ascontiguousarray(array).data)

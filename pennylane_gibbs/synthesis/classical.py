@@ -11,7 +11,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from .circuit import Circuit, Instruction
+from ..circuits.circuit import Circuit, Instruction
 from .network import Network, spinor
 from .target import REACH, Target
 

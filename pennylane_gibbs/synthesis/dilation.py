@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .circuit import Circuit, Instruction, count_qubits
+from ..circuits.circuit import Circuit, Instruction, count_qubits
 from .shannon import cosine_sine, multiplexor_counts, multiplexor_gates, open_rotations
 from .target import checked_isometry
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from ..circuits.circuit import FIXED, GENERATORS, Circuit, Instruction, one_qubit_matrix
 from .angles import normal_equations, refit
-from .circuit import FIXED, GENERATORS, Circuit, Instruction, one_qubit_matrix
 from .network import Network, bloch, reflection
 from .small_gates import euler_angles
 from .target import Fit, Target

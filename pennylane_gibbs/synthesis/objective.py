@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.linalg
 
-from .circuit import GENERATORS, embed
+from ..circuits.circuit import GENERATORS, embed
 from .kernels.lanes import LANES
 from .kernels.solver import Scratch, minimise
 from .kernels.states import PATH, RESIDUAL, Space, rotation_derivatives

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .circuit import Circuit
+from ..circuits.circuit import Circuit
 from .target import Target
 
 

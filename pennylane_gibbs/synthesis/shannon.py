@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 import scipy.linalg
 
-from .circuit import Instruction, count_qubits
+from ..circuits.circuit import Instruction, count_qubits
 from .small_gates import one_qubit_gates, two_qubit_gates
 
 

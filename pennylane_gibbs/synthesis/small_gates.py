@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .circuit import Instruction, one_qubit_matrix
+from ..circuits.circuit import Instruction, one_qubit_matrix
 
 # In this basis one-qubit gates are real, and XX, YY and ZZ are diagonal.
 _MAGIC = np.array([[1, 1j, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [1, -1j, 0, 0]]) / math.sqrt(2)

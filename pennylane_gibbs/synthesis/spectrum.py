@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .circuit import apply_local, count_qubits
+from ..circuits.circuit import apply_local, count_qubits
 from .network import Network
 from .shannon import walsh
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..circuits.circuit import Circuit
 from ..model.errors import AccuracyError
-from .circuit import Circuit
 from .classical import classical_walks, walk_circuit, walk_network
 from .dilation import Dilation
 from .lowering import drop_rotations, lower
@@ -25,8 +25,13 @@ class Solution:
     front: list[Fit]
     networks: list[Network]
 
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it holds."""
+        return 300 * sum(len(fit.circuit.gates) for fit in self.front)
 
-def compile_step(
+
+def solve_target(
     target: Target, starts: Sequence[Sequence[Network]], effort: float, seed: int
 ) -> Solution:
     """Search, or construct where the search gives up. The result depends only on the arguments.
@@ -46,7 +51,7 @@ def compile_step(
         effort /= 2
     if not any(fit.error <= target.tolerance for fit in fits):
         fits += _following([_constructed(target)], target)
-    front = pareto_front(fits)
+    front = pareto_front(fits, target.cost)
     if not front or front[-1].error > target.tolerance:
         raise AccuracyError(
             f"No circuit meets tolerance={target.tolerance:.1e} with tangent_tolerance="
@@ -56,10 +61,10 @@ def compile_step(
     return Solution(front, networks)
 
 
-def scout_step(
+def scout_target(
     target: Target, starts: Sequence[Sequence[Network]], effort: float, seed: int
 ) -> Solution:
-    """Only the networks of :func:`compile_step`, as starts for others."""
+    """Only the networks of :func:`solve_target`, as starts for others."""
     return Solution([], _explore(target, starts, effort, seed)[1])
 
 
@@ -84,8 +89,9 @@ def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -
     fits = list(plain)
     for network in networks:
         fit = lower(network, target)
+        price = target.cost(fit.circuit)
         # A Walsh circuit that is as good has fewer rotations.
-        rivals = (walk.error for walk in plain if walk.circuit.cnots <= len(network))
+        rivals = (walk.error for walk in plain if target.cost(walk.circuit) <= price)
         rival = min(rivals, default=math.inf)
         if rival > 1.001 * fit.error + 1e-13 or rival > target.tolerance >= fit.error:
             fits.append(fit)
@@ -102,6 +108,7 @@ def _constructed(target: Target) -> Fit:
 
 def _following(fits: list[Fit], target: Target) -> list[Fit]:
     """Those of the fits that can be made to follow the target's tangents, so extended."""
-    close = (fit for fit in pareto_front(fits) if fit.error <= REACH * target.tolerance)
+    front = pareto_front(fits, target.cost)
+    close = (fit for fit in front if fit.error <= REACH * target.tolerance)
     extended = ((add_tangent_rotations(fit.circuit, target), fit.error) for fit in close)
     return [Fit(circuit, error) for circuit, error in extended if circuit is not None]

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..circuits.circuit import GENERATORS, Circuit, Instruction, apply, apply_local, embed
 from .angles import angle_tangents, flat, linearise, ridge
-from .circuit import GENERATORS, Circuit, Instruction, apply, apply_local, embed
 from .spectrum import pauli_overlaps
 from .target import Target
 
@@ -36,16 +36,26 @@ def follows(circuit: Circuit, target: Target) -> bool:
 
 def add_tangent_rotations(circuit: Circuit, target: Target) -> Circuit | None:
     """The circuit with the rotations that it lacks, or ``None`` if its error is in the way."""
+    rotations = missing_rotations(circuit, target)
+    return None if rotations is None else with_rotations(circuit, rotations)
+
+
+def missing_rotations(circuit: Circuit, target: Target) -> list[Candidate] | None:
+    """What :func:`add_tangent_rotations` adds."""
     if target.tangents is None:
-        return circuit
-    extended = _extended(circuit, target, ridge(target))
-    if extended is None or np.abs(angle_tangents(extended, target)[0]).max(initial=0) <= _MODERATE:
-        return extended
+        return []
+    chosen = _chosen(circuit, target, ridge(target))
+    if chosen is None:
+        return None
+    rates = angle_tangents(with_rotations(circuit, chosen), target)[0]
+    if np.abs(rates).max(initial=0) <= _MODERATE:
+        return chosen
     # A firm ridge does not count on nearly singular directions, and so adds better ones.
-    return _extended(circuit, target, math.sqrt(_allowed(target)) / _MODERATE) or extended
+    firmer = _chosen(circuit, target, math.sqrt(_allowed(target)) / _MODERATE)
+    return chosen if firmer is None else firmer
 
 
-def _extended(circuit: Circuit, target: Target, firmness: float) -> Circuit | None:
+def _chosen(circuit: Circuit, target: Target, firmness: float) -> list[Candidate] | None:
     unitary, columns = linearise(circuit, target.inputs)
     start = embed(target.inputs, circuit.num_qubits)
     wanted = unitary.conj().T @ target.tangents @ target.inputs
@@ -57,8 +67,8 @@ def _extended(circuit: Circuit, target: Target, firmness: float) -> Circuit | No
     chosen: list[Candidate] = []
     for attempt in range(_ROUNDS):
         if span.misfits().max() <= goal:
-            extended = _inserted(circuit, chosen)
-            return extended if not chosen or follows(extended, target) else None
+            works = not chosen or follows(with_rotations(circuit, chosen), target)
+            return chosen if works else None
         misses = span.residuals[:, : 2 * start.size].copy().view(complex).reshape(wanted.shape)
         candidates = _long_words(misses, start, unitary, len(circuit.gates), attempt)
         if attempt == 0:
@@ -185,7 +195,8 @@ def _columns(circuit: Circuit, candidates: list[Candidate], start: np.ndarray) -
     return np.concatenate(columns)
 
 
-def _inserted(circuit: Circuit, chosen: list[Candidate]) -> Circuit:
+def with_rotations(circuit: Circuit, chosen: list[Candidate]) -> Circuit:
+    """The same unitary. Circuits with equal lists of gates get equal lists."""
     gates = list(circuit.instructions())
     for cut, group in itertools.groupby(sorted(chosen, reverse=True), key=lambda pick: pick[0]):
         gates[cut:cut] = _cancelled([gate for _, word in group for gate in _rotation(word)])

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .circuit import Circuit, count_qubits
+from ..circuits.circuit import Circuit, count_qubits
+from ..circuits.cost import Cost, cnot_count
 
 #: Fits with errors of up to this many tolerances are worth offering.
 REACH = 3.0
@@ -25,6 +26,7 @@ class Target:
         tangents: derivatives of the isometry, shape ``(m, 2**n, 2**k)``, which the circuit's angles
             and phase must be able to follow.
         tangent_tolerance: the largest weighted residual allowed for each tangent.
+        cost: what to make small. The search offers circuits of each length, and this ranks them.
     """
 
     isometry: np.ndarray
@@ -32,6 +34,7 @@ class Target:
     tolerance: float
     tangents: np.ndarray | None = None
     tangent_tolerance: float = 0.0
+    cost: Cost = cnot_count
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "isometry", checked_isometry(self.isometry))
@@ -79,10 +82,10 @@ class Fit:
     error: float
 
 
-def pareto_front(fits: Iterable[Fit]) -> list[Fit]:
-    """The fits that no other beats, by rising CNOT count and falling error."""
+def pareto_front(fits: Iterable[Fit], cost: Cost) -> list[Fit]:
+    """The fits that no other beats, by rising cost and falling error."""
     front: list[Fit] = []
-    for fit in sorted(fits, key=lambda fit: (fit.circuit.cnots, fit.error)):
+    for fit in sorted(fits, key=lambda fit: (cost(fit.circuit), fit.error)):
         if not front or fit.error < front[-1].error:
             front.append(fit)
     return front

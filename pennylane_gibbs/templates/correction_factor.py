@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 from pennylane.wires import WiresLike
 
 from ..encodings.compiled import Compiled
 from ..encodings.correction_factor import compile_factor
 from ..encodings.pauli_sum import PauliSum
-from ..encodings.paulis import Paulis, Terms
+from ..encodings.paulis import Paulis, Terms, numbered
+from ..methods.block_encoding.recipe import EncodingRecipe
 from ..model.checks import positive_number
-from .encoded_operation import BlockEncoding, Recipe, constant_sentence, numbered, wires_of
+from .encoded_operation import BlockEncoding, constant_sentence, wires_of
+from .queuing import dequeue
 
 
 class CorrectionFactor(BlockEncoding):
@@ -63,9 +64,9 @@ class CorrectionFactor(BlockEncoding):
         if not isinstance(correction, BlockEncoding):
             terms = constant_sentence(correction, "correction")  # the last one queued
         sentence = constant_sentence(reference, "reference")
-        encoded: Recipe | Terms
+        encoded: EncodingRecipe | Terms
         if isinstance(correction, BlockEncoding):
-            qml.QueuingManager.remove(correction)
+            dequeue(correction, {})
             encoded = correction._recipe
             if not encoded.compiled.encoding.hermitian:
                 raise ValueError(
@@ -83,13 +84,13 @@ class CorrectionFactor(BlockEncoding):
             bool(inverse),
             positive_number(epsilon, "epsilon"),
         )
-        self._place(Recipe(_factor, arguments), system, work_wires)
+        self._place(EncodingRecipe(_factor, arguments), system, work_wires)
 
 
 def _factor(
-    reference: Terms, correction: Recipe | Terms, size: int, inverse: bool, epsilon: float
+    reference: Terms, correction: EncodingRecipe | Terms, size: int, inverse: bool, epsilon: float
 ) -> Compiled:
-    if isinstance(correction, Recipe):
+    if isinstance(correction, EncodingRecipe):
         given = correction.compiled
     else:
         operator = Paulis.from_terms(correction, size)

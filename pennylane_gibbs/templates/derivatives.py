@@ -1,8 +1,9 @@
 """How trainable parameters reach the gates.
 
-A circuit is compiled for plain numbers, together with its first derivatives. Each gate then takes
-its compiled value plus those derivatives times a *displacement*: the parameters minus their own
-values. That is zero, but every framework differentiates it to one.
+A circuit is compiled for plain numbers, together with its derivatives. Each gate then takes its
+compiled value plus those derivatives times a *displacement*: the parameters minus their own
+values. That is zero, but every framework differentiates it to one. A derivative of a higher order
+than was compiled would come out as zero, so the displacement refuses it.
 """
 
 from collections.abc import Sequence
@@ -12,31 +13,43 @@ from typing import Any
 import autoray
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import WiresLike
 
-from ..model.tracing import concrete
+from ..model.tracing import concrete, nesting
 
-SECOND_DERIVATIVE = (
-    "Gibbs templates have first derivatives only in beta and in the coefficients. "
-    "For a second derivative, take finite differences of the gradient."
+HIGHER_DERIVATIVE = (
+    "Gibbs templates have first derivatives only, and a second one in beta alone under "
+    'diff_method="backprop" (with torch, on default.qubit). Otherwise take finite differences '
+    "of the gradient."
 )
 
 
+class QubitUnitary(qml.QubitUnitary):
+    """PennyLane's, under its own name so that devices know it, but never synthesised.
+
+    PennyLane's synthesis drops weak entanglers and derivatives, and can crash while it is traced.
+    """
+
+    def __init__(self, U: Any, wires: WiresLike, refusal: str = HIGHER_DERIVATIVE) -> None:
+        self._refusal = refusal
+        super().__init__(U, wires=wires)
+
+    def decomposition(self) -> list[Operator]:
+        """Refuses."""
+        raise ValueError(self._refusal)
+
+
 def stacked(values: Sequence[Any]) -> Any:
-    """Scalars, of which some belong to a framework, as one vector of that framework."""
+    """Arrays of one shape, of which some belong to a framework, as one array of that framework."""
     return qml.math.stack(list(values), like=qml.math.get_interface(*values))
 
 
-def displacement(values: Sequence[Any]) -> Any:
-    """A vector of zeros whose derivative in ``values`` is the identity."""
-    vector = stacked(values)
-    backend = autoray.infer_backend(vector)
-    if backend == "torch":
-        vector = _torch_once().apply(vector).double()
-        return vector - vector.detach()
-    if backend == "jax":
-        vector = _jax_once()(vector)
-    elif hasattr(getattr(vector, "_value", None), "_value"):
-        raise ValueError(SECOND_DERIVATIVE)
+def displacement(values: Sequence[Any], order: int, refusal: str) -> Any:
+    """A vector of zeros whose derivative in ``values`` is the identity, up to this order."""
+    vector = limited(stacked(values), order, refusal)
+    if autoray.infer_backend(vector) == "torch":
+        return vector.double() - vector.double().detach()
     return vector - qml.math.convert_like(concrete(vector), vector)
 
 
@@ -48,61 +61,55 @@ def linear(constant: Any, shift: Any, rates: Any) -> Any:
     return qml.math.convert_like(constant, shift) + change
 
 
+def limited(array: Any, order: int, refusal: str) -> Any:
+    """``array``, but differentiating it more than ``order`` times raises ``refusal``."""
+    backend = autoray.infer_backend(array)
+    if backend == "torch":
+        return array + _torch_zero().apply(array, order, refusal)
+    if backend == "jax":
+        return jax_limited(order, refusal)(array)
+    if (nesting(array) or 0) > order:
+        raise ValueError(refusal)
+    return array
+
+
 @cache
-def jax_refusing(message: str) -> Any:
-    """The identity, which raises ``message`` if JAX differentiates it."""
-    import jax
-
-    def refuse(*_: Any) -> None:
-        raise ValueError(message)
-
-    identity = jax.custom_jvp(lambda array: array)
-    identity.defjvp(refuse)
-    return identity
-
-
-@cache
-def _jax_once() -> Any:
-    """The identity, with a derivative that refuses to be differentiated."""
+def jax_limited(order: int, refusal: str) -> Any:
+    """:func:`limited`, as a function of a JAX array."""
     import jax
 
     def derivative(primals: tuple, tangents: tuple) -> tuple:
-        return jax_refusing(SECOND_DERIVATIVE)(primals[0]), tangents[0]
+        if not order:
+            raise ValueError(refusal)
+        return jax_limited(order - 1, refusal)(primals[0]), tangents[0]
 
-    identity = jax.custom_jvp(lambda vector: vector)
+    identity = jax.custom_jvp(lambda array: array)
     identity.defjvp(derivative)
     return identity
 
 
 @cache
-def _torch_once() -> Any:
-    """The identity, with a derivative that refuses to be differentiated."""
+def _torch_zero() -> Any:
+    """A function that is zero, and whose derivative is the same with one order fewer."""
     import torch
 
-    class Ones(torch.autograd.Function):
+    class Zero(torch.autograd.Function):
+        generate_vmap_rule = True
+
         @staticmethod
-        def forward(vector: Any) -> Any:
-            return torch.ones_like(vector)
+        def forward(array: Any, order: int, refusal: str) -> Any:
+            return torch.zeros_like(array)
 
         @staticmethod
         def setup_context(context: Any, inputs: Any, output: Any) -> None:
-            pass
+            context.save_for_backward(inputs[0])
+            context.order, context.refusal = inputs[1:]
 
         @staticmethod
         def backward(context: Any, gradient: Any) -> Any:
-            raise ValueError(SECOND_DERIVATIVE)
+            if not context.order:
+                raise ValueError(context.refusal)
+            slope = Zero.apply(*context.saved_tensors, context.order - 1, context.refusal)
+            return gradient * slope, None, None
 
-    class Identity(torch.autograd.Function):
-        @staticmethod
-        def forward(vector: Any) -> Any:
-            return vector.clone()
-
-        @staticmethod
-        def setup_context(context: Any, inputs: Any, output: Any) -> None:
-            context.save_for_backward(*inputs)
-
-        @staticmethod
-        def backward(context: Any, gradient: Any) -> Any:
-            return gradient * Ones.apply(*context.saved_tensors)
-
-    return Identity
+    return Zero

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import zlib
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,43 +13,17 @@ from pennylane.operation import Operation
 from pennylane.wires import Wires, WiresLike
 
 from ..encodings.circuit import Gate
-from ..encodings.compiled import Compiled, ErrorKind
+from ..encodings.compiled import ErrorKind
 from ..encodings.encoding import embedded
-from ..encodings.paulis import Terms
+from ..methods.block_encoding.recipe import EncodingRecipe
 from ..model.checks import work_register
-from ..model.operators import pauli_sentence
-from ..model.tracing import concrete, is_followed, is_trainable
+from ..model.operators import constant_terms
+from ..model.private import capture_primitive, queue_lock
 from .estimator import register_estimator
 from .queuing import dequeue
 
 #: The most gates that ``decomposition()`` will list. Each takes about half a kilobyte.
 MAX_GATES = 1_000_000
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """A compiler and its arguments, with sites as numbers. Equal recipes compile once.
-
-    An operation compares, hashes and pickles as its recipe, not as the tree of encodings.
-    """
-
-    compiler: Callable[..., Compiled]
-    arguments: tuple[Hashable, ...]
-
-    @cached_property
-    def compiled(self) -> Compiled:
-        return _compile(self)
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Recipe, (self.compiler, self.arguments)
-
-    def __repr__(self) -> str:
-        return f"{self.compiler.__name__}{self.arguments!r}"
-
-
-@lru_cache(maxsize=64)
-def _compile(recipe: Recipe) -> Compiled:
-    return recipe.compiler(*recipe.arguments)
 
 
 class EncodedOperation(Operation):
@@ -69,30 +40,33 @@ class EncodedOperation(Operation):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         qml.add_decomps(cls, _elementary_gates)
-        if cls._primitive is not None:
-            cls._primitive.def_impl(cls._from_capture)
+        if (primitive := capture_primitive(cls)) is not None:
+            primitive.def_impl(cls._from_capture)
 
     @classmethod
-    def _from_capture(cls, *wires: Any, recipe: Recipe) -> Self:
+    def _from_capture(cls, *wires: Any, recipe: EncodingRecipe) -> Self:
         return cls._placed(recipe, [w if qml.math.is_abstract(w) else int(w) for w in wires])
 
-    def _place(self, recipe: Recipe, system: Wires, work_wires: WiresLike | None) -> None:
+    def _place(self, recipe: EncodingRecipe, system: Wires, work_wires: WiresLike | None) -> None:
         work = work_register(
             work_wires, recipe.compiled.encoding.work_wires, system, self._suffix(recipe, system)
         )
-        self._hyperparameters = {"recipe": recipe}
-        Operation.__init__(self, wires=system + work)
+        self._set(recipe, system + work)
+
+    def _set(self, recipe: EncodingRecipe, wires: WiresLike) -> None:
+        self.hyperparameters["recipe"] = recipe
+        with queue_lock():
+            Operation.__init__(self, wires=wires)
 
     @staticmethod
-    def _suffix(recipe: Recipe, system: Wires) -> str:
+    def _suffix(recipe: EncodingRecipe, system: Wires) -> str:
         """What fresh labels end in. Wires that return to zero can be shared, and need nothing."""
         return ""
 
     @classmethod
-    def _placed(cls, recipe: Recipe, wires: Sequence[Hashable]) -> Self:
+    def _placed(cls, recipe: EncodingRecipe, wires: Sequence[Hashable]) -> Self:
         operation = object.__new__(cls)
-        operation._hyperparameters = {"recipe": recipe}
-        Operation.__init__(operation, wires=wires)
+        operation._set(recipe, list(wires))
         return operation
 
     @classmethod
@@ -101,23 +75,18 @@ class EncodedOperation(Operation):
             operation = cls(*args, **kwargs)
         return cls._unflatten(*operation._flatten())
 
-    def _flatten(self) -> tuple[tuple[()], tuple[Recipe, Wires]]:
+    def _flatten(self) -> tuple[tuple[()], tuple[EncodingRecipe, Wires]]:
         return (), (self._recipe, self.wires)
 
     @classmethod
-    def _unflatten(cls, data: Any, metadata: tuple[Recipe, Wires]) -> Any:
+    def _unflatten(cls, data: Any, metadata: tuple[EncodingRecipe, Wires]) -> Any:
         recipe, wires = metadata
         if qml.capture.enabled():
-            return cls._primitive.bind(*wires, recipe=recipe)
+            return capture_primitive(cls).bind(*wires, recipe=recipe)
         return cls._placed(recipe, wires)
 
-    def map_wires(self, wire_map: Mapping[Hashable, Hashable]) -> Self:
-        mapped = copy.copy(self)
-        mapped._wires = Wires([wire_map.get(wire, wire) for wire in self.wires])
-        return mapped
-
     @property
-    def _recipe(self) -> Recipe:
+    def _recipe(self) -> EncodingRecipe:
         return self.hyperparameters["recipe"]
 
     @property
@@ -149,7 +118,7 @@ class EncodedOperation(Operation):
         return {"counts": tuple(self.gate_counts().items())}
 
     @staticmethod
-    def compute_decomposition(wires: WiresLike, recipe: Recipe) -> list[Operation]:
+    def compute_decomposition(wires: WiresLike, recipe: EncodingRecipe) -> list[Operation]:
         """Elementary gates, if there are at most :data:`MAX_GATES`."""
         encoding = recipe.compiled.encoding
         if encoding.size > MAX_GATES:
@@ -161,7 +130,8 @@ class EncodedOperation(Operation):
         labels = [wires[site] for site in encoding.sites] + list(wires)[
             len(wires) - encoding.work_wires :
         ]
-        return [_operation(gate, labels) for gate in encoding.circuit(encoding.layout()).gates()]
+        with queue_lock():
+            return [_operation(g, labels) for g in encoding.circuit(encoding.layout()).gates()]
 
 
 def _operation(gate: Gate, labels: Sequence[Hashable]) -> Operation:
@@ -180,7 +150,7 @@ def _resources(counts: tuple[tuple[str, int], ...]) -> dict[Any, int]:
 
 
 @qml.register_resources(_resources)
-def _elementary_gates(wires: WiresLike, recipe: Recipe, **_: Any) -> None:
+def _elementary_gates(wires: WiresLike, recipe: EncodingRecipe, **_: Any) -> None:
     EncodedOperation.compute_decomposition(wires, recipe)
 
 
@@ -191,7 +161,7 @@ class BlockEncoding(EncodedOperation):
     """An operation whose block on zeroed work wires is a square operator over :attr:`alpha`."""
 
     @staticmethod
-    def _suffix(recipe: Recipe, system: Wires) -> str:
+    def _suffix(recipe: EncodingRecipe, system: Wires) -> str:
         # Different encodings must not share fresh wires, or their product would not be a block
         # of their circuit. Equal ones must, so that a device can be made from `op.wires`.
         return f"_{zlib.crc32(repr((recipe, system)).encode()):08x}"
@@ -209,26 +179,11 @@ class BlockEncoding(EncodedOperation):
         )
 
 
-def constant(value: Any, name: str, moves: Callable[[Any], bool] = is_trainable) -> Any:
-    """``value``, unless a derivative with respect to it may be asked for."""
-    if moves(value):
-        raise ValueError(
-            f"{name} is trainable or traced, but a block encoding is compiled from fixed numbers "
-            "and has no gradient. Pass plain numbers, or set requires_grad=False."
-        )
-    return value
-
-
 def constant_sentence(operator: Any, name: str, *, hermitian: bool = True) -> dict[Any, complex]:
     """The nonzero Pauli terms of ``operator``, which is taken off the queue of a QNode."""
-    sentence = pauli_sentence(operator, name, hermitian=hermitian)
-    dequeue(operator, sentence)
-    values = {
-        word: concrete(constant(value, name, is_followed)) for word, value in sentence.items()
-    }
-    return {
-        word: complex(value) for word, value in values.items() if value is not None and value != 0
-    }
+    terms = constant_terms(operator, name, hermitian=hermitian)
+    dequeue(operator, terms)
+    return terms
 
 
 def wires_of(operator: Any, sentence: Mapping[Any, complex]) -> Wires:
@@ -236,14 +191,3 @@ def wires_of(operator: Any, sentence: Mapping[Any, complex]) -> Wires:
     if isinstance(operator, qml.operation.Operator):
         return operator.wires
     return Wires(list(dict.fromkeys(wire for word in sentence for wire in word)))
-
-
-def numbered(
-    sentence: Mapping[Any, complex], sites: Mapping[Hashable, int], scale: float = 1.0
-) -> Terms:
-    """The terms times ``scale``, on numbered sites and in an order that ignores their spelling."""
-    terms = (
-        (tuple(sorted((sites[wire], letter) for wire, letter in word.items())), value * scale)
-        for word, value in sentence.items()
-    )
-    return tuple(sorted((term for term in terms if term[1] != 0), key=lambda term: term[0]))

@@ -1,17 +1,22 @@
 """The canonical purification of a Gibbs state."""
 
 from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..methods import prepare_many
+from ..methods.problem import Problem
 from ..model.checks import disjoint_wires, paired_wires, wire_list
-from .block_method import encode_state, split_options
+from ..model.hamiltonian import Model
 from .estimator import register_estimator
-from .state_template import StateTemplate, read_state
-from .thermal_operation import Recipe
+from .parts import Parts
+from .recipe import ThermalRecipe
+from .state_template import StateTemplate, read_settings, read_state
 
 
 @register_estimator
@@ -29,7 +34,7 @@ class GibbsPurification(StateTemplate):
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
-        beta: the inverse temperature, which may be zero or negative
+        beta: the inverse temperature, which may be zero or negative, or a one-dimensional batch
         wires: the system; a wire that no term touches ends maximally mixed
         purifier_wires: as many again; ``purifier_wires[i]`` pairs with ``wires[i]``
 
@@ -48,6 +53,7 @@ class GibbsPurification(StateTemplate):
         executor: where steps are compiled: a ``concurrent.futures`` or ``qml.concurrency``
             executor, or a Dask client
         progress (bool): whether to show a progress bar; by default, only for long compiles
+            in a terminal or a notebook
         seed (int): the same seed gives the same gates
 
     Raises:
@@ -76,16 +82,10 @@ class GibbsPurification(StateTemplate):
         system, purifier = wire_list(wires, "wires"), wire_list(purifier_wires, "purifier_wires")
         paired_wires(wires=system, purifier_wires=purifier)
         disjoint_wires(wires=system, purifier_wires=purifier)
-        general, special = split_options(options)
-        model, coefficients, checked = read_state(hamiltonian, system, general)
-        recipe = Recipe(model, checked, (len(system), len(purifier)))
-        everything = Wires([*system, *purifier])
-        if checked.method == "block_encoding":
-            with qml.QueuingManager.stop_recording():
-                recipe, everything = encode_state(
-                    recipe, (beta, *coefficients), everything, special
-                )
-        self._start(hamiltonian, beta, coefficients, everything, recipe)
+        sentence, model, coefficients, settings = read_state(hamiltonian, system, options)
+        recipe = ThermalRecipe(model, settings, (len(system), len(purifier)))
+        self._start(recipe, beta, coefficients, [*system, *purifier], options.get("work_wires"))
+        self._record(hamiltonian, sentence)
 
     @property
     def work_wires(self) -> Wires:
@@ -94,16 +94,42 @@ class GibbsPurification(StateTemplate):
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the whole circuit, without expanding it."""
-        return dict(Counter(super().gate_counts()) + Counter(RZ=int(self._compiled().phase != 0)))
+        phased = any(preparation.phase for preparation in self._preparations())
+        return dict(Counter(super().gate_counts()) + Counter(RZ=int(phased)))
 
-    def _operations(self) -> list[Operator]:
-        compiled, make = self._steps()
-        size = self._recipe.model.num_qubits
-        # On a wire in 0, RZ is a global phase that OpenQASM 2 can express.
-        operations = [qml.RZ(-2 * compiled.phase, self.wires[size])] if compiled.phase else []
-        if self._recipe.encoded:
-            return operations + self._encoded_steps()
-        for index, step in enumerate(compiled.steps):
+    def _operations(self, parts: Parts) -> list[Operator]:
+        size, operations = self._recipe.model.num_qubits, []
+        if np.any(parts.phase):
+            # On a wire in 0, RZ is a global phase that OpenQASM 2 can express.
+            operations.append(qml.RZ(-2 * parts.phase, [self.wires[size]]))
+        for index, step in enumerate(parts.layout.steps):
             wires = self._labels((*step.retained, *step.new)) + self._labels(step.new, size)
-            operations.append(make(index, wires))
+            operations.append(
+                parts.step(index, [*wires, *self.work_wires[: step.gates.work_qubits]])
+            )
         return operations
+
+
+def purifications(
+    model: Model,
+    coefficients: Sequence[float],
+    requests: Sequence[tuple[float, Mapping[str, Any]]],
+    wires: Wires,
+    purifier_wires: Sequence[Hashable],
+) -> list[GibbsPurification]:
+    """An operation for each β with its options, from a model that is already read. None is queued.
+
+    Unlike those of a batch, their circuits need not be alike.
+    """
+    registers, labels = (len(wires), len(purifier_wires)), [*wires, *purifier_wires]
+    problems = [
+        Problem(model, read_settings(model, wires, options), (float(beta), *coefficients))
+        for beta, options in requests
+    ]
+    operations = []
+    prepared = prepare_many(problems, alike=False)
+    for problem, preparation, (beta, options) in zip(problems, prepared, requests, strict=True):
+        recipe = ThermalRecipe(model, problem.settings, registers, prepared={problem: preparation})
+        operations.append(operation := GibbsPurification.__new__(GibbsPurification))
+        operation._start(recipe, beta, coefficients, labels, options.get("work_wires"))
+    return operations

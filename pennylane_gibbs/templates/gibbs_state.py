@@ -6,11 +6,12 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..methods import METHODS
 from ..model.checks import disjoint_wires, wire_list
-from ..planning.plan import assign_layers
+from .parts import Parts
+from .recipe import ThermalRecipe
 from .reset import Reset
 from .state_template import StateTemplate, read_state
-from .thermal_operation import Recipe
 
 
 class GibbsState(StateTemplate):
@@ -25,7 +26,7 @@ class GibbsState(StateTemplate):
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
-        beta: the inverse temperature
+        beta: the inverse temperature, or a one-dimensional batch
         wires: the system
         work_wires: at least as many wires as one step adds
         **options: those of :class:`~.GibbsPurification`, with ``"fitted"`` or ``"exact"`` as method
@@ -47,13 +48,13 @@ class GibbsState(StateTemplate):
     ) -> None:
         system, work = wire_list(wires, "wires"), wire_list(work_wires, "work_wires")
         disjoint_wires(wires=system, work_wires=work)
-        model, coefficients, checked = read_state(hamiltonian, system, options)
-        if checked.method == "block_encoding":
+        sentence, model, coefficients, settings = read_state(hamiltonian, system, options)
+        if METHODS[settings.method].borrows:
             raise ValueError(
                 'GibbsState takes method="fitted" or "exact". '
-                'For method="block_encoding", use GibbsPurification.'
+                f'For method="{settings.method}", use GibbsPurification.'
             )
-        blocks = checked.schedule
+        blocks = settings.schedule
         if isinstance(blocks, str):
             blocks = tuple((site,) for site in range(len(model.sites)))
         needed = max(len(model.qubits_of(block)) for block in blocks)
@@ -62,26 +63,26 @@ class GibbsState(StateTemplate):
                 f"work_wires must hold at least {needed} wires, as many as the largest step adds; "
                 f"got {len(work)}."
             )
-        recipe = Recipe(model, checked, (len(system), len(work)))
-        self._start(hamiltonian, beta, coefficients, Wires([*system, *work]), recipe)
+        recipe = ThermalRecipe(model, settings, (len(system), len(work)))
+        self._start(recipe, beta, coefficients, [*system, *work])
+        self._record(hamiltonian, sentence)
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name, and of resets, without expanding the circuit."""
         return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
 
-    def _operations(self) -> list[Operator]:
-        compiled, make = self._steps()
-        steps, free = compiled.steps, deque(self._registers[1])
+    def _operations(self, parts: Parts) -> list[Operator]:
+        steps, free = parts.layout.steps, deque(self._registers[1])
         order = list(range(len(steps)))
         if len(free) > max(len(self._labels(step.new)) for step in steps):
-            layers = assign_layers((*step.retained, *step.new) for step in steps)
-            order.sort(key=layers.__getitem__)
+            order.sort(key=parts.layout.layers().__getitem__)
         operations = []
         for index in order:
             new = self._labels(steps[index].new)
             borrowed = [free.popleft() for _ in new]
             free.extend(borrowed)
-            operations.append(make(index, [*self._labels(steps[index].retained), *new, *borrowed]))
+            wires = [*self._labels(steps[index].retained), *new, *borrowed]
+            operations.append(parts.step(index, wires))
             for wire, purified in zip(borrowed, new, strict=True):
                 name = f"GibbsState-{id(self)}-{purified!r}"
                 operations.append(Reset(Wires([wire]), reset=True, meas_uid=name))

@@ -8,16 +8,11 @@ from pennylane.wires import WiresLike
 
 from ..encodings.compiled import Compiled
 from ..encodings.imaginary_time import METHODS, imaginary_time
-from ..encodings.paulis import Paulis, Terms
+from ..encodings.paulis import Paulis, Terms, numbered
+from ..methods.block_encoding.recipe import EncodingRecipe
 from ..model.checks import one_of, positive_number, real_number
-from .encoded_operation import (
-    BlockEncoding,
-    Recipe,
-    constant,
-    constant_sentence,
-    numbered,
-    wires_of,
-)
+from ..model.tracing import constant
+from .encoded_operation import BlockEncoding, constant_sentence, wires_of
 
 
 class ImaginaryTimeLCU(BlockEncoding):
@@ -76,7 +71,7 @@ class ImaginaryTimeLCU(BlockEncoding):
             one_of(method, "method", METHODS),
             positive_number(epsilon, "epsilon"),
         )
-        self._place(Recipe(_evolved, arguments), system, work_wires)
+        self._place(EncodingRecipe(_evolved, arguments), system, work_wires)
 
 
 def _evolved(generator: Terms, operator: Terms, size: int, method: str, epsilon: float) -> Compiled:

@@ -6,6 +6,7 @@ that matrix, come from a callback.
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,26 +14,20 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
-from ..preparation.compiled import Compiled
-from ..preparation.gates import MovingGates
-from .derivatives import SECOND_DERIVATIVE, jax_refusing, stacked
+from ..circuits.gates import ListedGates
+from ..circuits.preparation import Preparation
+from ..methods import prepare
+from ..methods.exact import ExactMethod
+from ..methods.problem import Problem
+from ..model.options import Settings
+from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, jax_limited, limited, stacked
 
+_EXACT = ExactMethod()
 _BACKPROP_ONLY = (
     "Under jax.jit, a Gibbs template with traced parameters is a matrix for each step, and not "
     'gates. Differentiate it with diff_method="backprop" on default.qubit. On other devices pass '
     "diff_method=None, or use jax.grad without jax.jit."
 )
-
-
-class QubitUnitary(qml.QubitUnitary):
-    """PennyLane's, under its own name so that devices know it, but never synthesised.
-
-    PennyLane's synthesis drops weak entanglers, and can crash while it is traced.
-    """
-
-    def decomposition(self) -> list[Operator]:
-        """Refuses."""
-        raise ValueError(_BACKPROP_ONLY)
 
 
 class TracedStep(Operation):
@@ -50,7 +45,9 @@ class TracedStep(Operation):
     @staticmethod
     def compute_decomposition(matrix: Any, wires: WiresLike) -> list[Operator]:
         """One ``QubitUnitary``, for devices that take it."""
-        return [QubitUnitary(jax_refusing(_BACKPROP_ONLY)(matrix), wires=wires)]
+        return [
+            QubitUnitary(limited(matrix, 0, _BACKPROP_ONLY), wires=wires, refusal=_BACKPROP_ONLY)
+        ]
 
 
 def check_traceable(needs_radius: bool) -> None:
@@ -68,57 +65,69 @@ def check_traceable(needs_radius: bool) -> None:
         )
 
 
-def warn_if_fitted(method: str) -> None:
-    """Say so where the gates differ from those asked for."""
-    if method == "fitted":
+def traceable(settings: Settings) -> Settings:
+    """The settings that serve instead, with a warning where the gates differ."""
+    exact = replace(settings, method="exact")
+    if exact != settings:
         warnings.warn(
             "Gates cannot be searched for while beta or a coefficient is traced, so each step is "
             'its exact matrix. Pass method="exact" to say so, or leave jax.jit out.',
             stacklevel=2,
         )
+    return exact
 
 
 def traced_matrices(
-    values: Sequence[Any], outline: Compiled, compile_at: Callable[[np.ndarray, bool], Compiled]
-) -> list[Any]:
-    """The matrix of each step, as a function of the traced ``values``.
+    values: Sequence[Any], problem: Problem, adjust: Callable[[Preparation], Preparation]
+) -> tuple[Preparation, list[Any]]:
+    """The steps of ``problem``, and the matrix of each as a function of the traced ``values``.
 
-    ``compile_at(numbers, differentiate)`` gives exact steps on the same wires as ``outline``.
+    Those stand for the problem's trainable values. ``adjust`` sees what is differentiated.
     """
     import jax
 
+    outline = _EXACT.outline(problem)
     dtype = jax.dtypes.canonicalize_dtype(complex)
-    sizes = [2**step.gates.num_qubits for step in outline.steps if step.gates]
+    sizes = [len(step.gates.isometry) for step in outline.steps]
 
-    def evaluate(numbers: np.ndarray, differentiate: bool) -> list[np.ndarray]:
-        """For each step, its matrix and then, if asked for, the derivative in each value."""
-        compiled = compile_at(np.asarray(numbers, float), differentiate)
+    def evaluate(numbers: np.ndarray, order: int) -> list[np.ndarray]:
+        """For each step, the derivative of its matrix of this order, in each value."""
+        point = np.array(problem.values)
+        point[list(problem.trainable)] = numbers
+        at = replace(problem, values=tuple(point.tolist()), curved=order == 2)
+        found = adjust(prepare(at)) if order else _EXACT.outline(at)
         stacks = []
-        for step, size in zip(compiled.steps, sizes, strict=True):
-            assert step.gates is not None
-            stack = np.zeros((1 + differentiate * len(values), size, size), dtype)
-            stack[0] = step.gates.matrix
-            if isinstance(step.gates, MovingGates):
-                stack[1:][step.parameters] = step.gates.derivatives()
-            stacks.append(stack)
-        stacks[0] *= np.exp(1j * compiled.phase)
+        for step, size in zip(found.steps, sizes, strict=True):
+            gates = step.gates
+            assert isinstance(gates, ListedGates)
+            stacks.append(stack := np.zeros((len(values) if order else 1, size, size), dtype))
+            if order == 0:
+                stack[0] = gates.matrix
+            elif order == 1 and step.parameters is not None:
+                stack[step.parameters] = gates.generators() @ gates.matrix
+            elif step.parameters is not None:
+                stack[0] = gates.second_derivative()
+        stacks[0] *= np.exp(1j * found.phase)
         return stacks
 
-    def call(vector: Any, differentiate: bool) -> list[Any]:
-        rows = 1 + differentiate * len(values)
-        shapes = [jax.ShapeDtypeStruct((rows, size, size), dtype) for size in sizes]
-        return jax.pure_callback(
-            lambda numbers: evaluate(numbers, differentiate),
-            shapes,
-            vector,
-            vmap_method="sequential",
-        )
+    def derivative(order: int) -> Callable[[Any], list[Any]]:
+        def call(vector: Any) -> list[Any]:
+            shapes = [
+                jax.ShapeDtypeStruct((len(values) if order else 1, n, n), dtype) for n in sizes
+            ]
+            return jax.pure_callback(
+                lambda numbers: evaluate(numbers, order), shapes, vector, vmap_method="sequential"
+            )
 
-    def derivative(primals: tuple, tangents: tuple) -> tuple[list[Any], list[Any]]:
-        stacks = call(jax_refusing(SECOND_DERIVATIVE)(primals[0]), True)
-        changes = [jax.numpy.tensordot(tangents[0].astype(dtype), s[1:], 1) for s in stacks]
-        return [stack[0] for stack in stacks], changes
+        def onward(primals: tuple, tangents: tuple) -> tuple[list[Any], list[Any]]:
+            stacks, along = derivative(order + 1)(primals[0]), tangents[0].astype(dtype)
+            return smooth(primals[0]), [jax.numpy.tensordot(along, s, 1)[None] for s in stacks]
 
-    matrices = jax.custom_jvp(lambda vector: [stack[0] for stack in call(vector, False)])
-    matrices.defjvp(derivative)
-    return matrices(stacked(values).astype(float))
+        if order == (2 if problem.trainable == (0,) else 1):
+            return lambda vector: call(jax_limited(0, HIGHER_DERIVATIVE)(vector))
+        smooth: Any = jax.custom_jvp(call)
+        smooth.defjvp(onward)
+        return smooth
+
+    stacks = derivative(0)(stacked(values).astype(float))
+    return outline, [stack[0] for stack in stacks]

@@ -1,21 +1,25 @@
 """One Petz recovery step."""
 
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..methods import METHODS, method_options
 from ..model.checks import disjoint_wires, paired_wires, wire_list
-from ..model.hamiltonian import read_patch
+from ..model.hamiltonian import read_sentence
+from ..model.operators import pauli_sentence
 from ..model.options import read_options
-from ..preparation.compiled import Compiled
-from ..preparation.problem import Problem
-from ..preparation.recovery import compile_recovery
-from .block_method import BLOCK_OPTIONS, encode_recovery, split_options
 from .estimator import register_estimator
-from .thermal_operation import Recipe, ThermalOperation
+from .parts import Parts
+from .queuing import dequeue_all
+from .recipe import ThermalRecipe
+from .thermal_operation import ThermalOperation
+
+_OPTIONS = ("epsilon", "method", "seed")
 
 
 @register_estimator
@@ -77,20 +81,22 @@ class PetzRecovery(ThermalOperation):
         )
         paired_wires(new_wires=new, purifier_wires=purifier)
         disjoint_wires(retained_wires=retained, new_wires=new, purifier_wires=purifier)
-        options = read_options({}, (), epsilon=epsilon, method=method, seed=seed)
-        for name in compiler_options.keys() - BLOCK_OPTIONS:
-            raise TypeError(f"Unknown option {name!r}. PetzRecovery's docstring lists its options.")
-        _, special = split_options({"method": method, "work_wires": work_wires, **compiler_options})
-        model, coefficients, traced = read_patch(hamiltonian, Wires([*retained, *new]))
-        disjoint_wires(hamiltonian=traced, purifier_wires=purifier)
-        recipe = Recipe(model, options, (len(retained), len(new), len(purifier)))
-        wires = Wires([*retained, *new, *purifier])
-        if method == "block_encoding":
-            with qml.QueuingManager.stop_recording():
-                recipe, wires = encode_recovery(
-                    recipe, (beta, *coefficients), wires, traced, special
-                )
-        self._start(hamiltonian, beta, coefficients, wires, recipe)
+        own = method_options(method, {"work_wires": work_wires, **compiler_options}, _OPTIONS)
+        own.pop("work_wires", None)
+        sentence = pauli_sentence(hamiltonian, "hamiltonian")  # fermionic mode i is on wire i
+        patch = Wires([*dict.fromkeys([*retained, *new, *(w for word in sentence for w in word)])])
+        disjoint_wires(hamiltonian=patch, purifier_wires=purifier)
+        model, coefficients, _ = read_sentence(sentence, patch)
+        recovery = len(retained), len(new)
+        settings = replace(
+            read_options({}, (), epsilon=epsilon, method=method, seed=seed),
+            extras=METHODS[method].read_options(own, patch, recovery),
+        )
+        recipe = ThermalRecipe(model, settings, (*recovery, len(purifier)), recovery=recovery)
+        self._start(recipe, beta, coefficients, [*retained, *new, *purifier], work_wires)
+        for value in own.values():
+            dequeue_all(value)
+        self._record(hamiltonian, sentence)
 
     @property
     def work_wires(self) -> Wires:
@@ -102,14 +108,11 @@ class PetzRecovery(ThermalOperation):
 
         Its rows are (retained, new, purifier), and its columns are the retained wires.
         """
-        if self._recipe.encoded:
-            return self._recipe.encoded[0].isometry()
-        gates = self._compiled().steps[0].gates
-        assert gates is not None
-        return gates.isometry.astype(complex)
+        return self._preparations()[0].steps[0].gates.isometry.astype(complex)
 
-    def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
-        return compile_recovery(problem, *self._recipe.registers[:2])
+    @property
+    def _fresh_wires(self) -> tuple[Hashable, ...]:
+        return self.wires.labels[self._recipe.registers[0] :]
 
-    def _operations(self) -> list[Operator]:
-        return self._encoded_steps() or [self._steps()[1](0, self.wires)]
+    def _operations(self, parts: Parts) -> list[Operator]:
+        return [parts.step(0, list(self.wires))]

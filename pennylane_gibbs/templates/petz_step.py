@@ -1,6 +1,7 @@
 """One compiled step as an operation. The public templates decompose into these."""
 
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,8 +9,14 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
-from ..preparation.gates import MovingGates, StepGates
-from .derivatives import linear
+from ..circuits.gates import ListedGates
+from ..model.private import queue_lock
+from ..model.recording import unrecorded
+from ..model.tracing import concrete, nesting
+from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, limited, linear, stacked
+
+Member = tuple[ListedGates, Any]
+"""Gates, and the displacement of the parameters that move them, or None."""
 
 
 class PetzStep(Operation):
@@ -21,81 +28,185 @@ class PetzStep(Operation):
     grad_method = None
     resource_keys: ClassVar[set[str]] = {"parts"}
 
-    def __init__(self, *shift: Any, wires: WiresLike, gates: StepGates) -> None:
+    def __init__(self, *data: Any, wires: WiresLike, gates: Any) -> None:
         self.hyperparameters["gates"] = gates
-        super().__init__(*shift, wires=wires)
+        super().__init__(*data, wires=wires)
 
-    @property
-    def has_matrix(self) -> bool:
-        """A trainable fitted step has none, so that its derivative is that of its gates."""
-        return not self.data or isinstance(self.hyperparameters["gates"], MovingGates)
+    @staticmethod
+    def _members(data: Sequence[Any], gates: Any) -> tuple[list[Member], bool]:
+        """The circuit for each entry of the batch, and whether there is a batch."""
+        return [(gates, data[0] if data else None)], False
+
+    @classmethod
+    def _at_rest(cls, data: Sequence[Any], wires: WiresLike, gates: Any) -> Operator:
+        return cls(wires=wires, gates=gates.at_rest)
 
     @property
     def hash(self) -> int:
         """Equal for equal steps."""
-        return hash((super().hash, self.hyperparameters["gates"]))
+        values = [id(v) if (n := concrete(v)) is None else n.tobytes() for v in self.data]
+        return hash((self.name, repr(self.wires), self.hyperparameters["gates"], *values))
 
     @property
     def resource_params(self) -> dict:
         """The parts of the decomposition, for graph decomposition."""
-        if isinstance(self.hyperparameters["gates"], MovingGates):
+        if self.data:
             return resources_of(self)
         counts = sorted(self.gate_counts().items())
         return {"parts": tuple((getattr(qml, name), count) for name, count in counts)}
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name."""
-        return self.hyperparameters["gates"].gate_counts()
+        members = self._members(self.data, self.hyperparameters["gates"])[0]
+        return count_gates([gates for gates, _ in members])
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         """The name alone."""
         return base_label or "PetzStep"
 
-    @staticmethod
-    def compute_matrix(*shift: Any, gates: StepGates) -> Any:
+    @classmethod
+    def compute_matrix(cls, *data: Any, gates: Any) -> Any:
         """The product of the gates."""
-        if not shift:
-            return gates.matrix
-        if not isinstance(gates, MovingGates):
-            raise qml.operation.MatrixUndefinedError
-        return linear(gates.matrix.astype(complex), shift[0], gates.derivatives())
+        members, batched = cls._members(data, gates)
+        matrices = [_matrix(*member) for member in members]
+        return stacked(matrices) if batched else matrices[0]
+
+    @classmethod
+    def compute_decomposition(cls, *data: Any, wires: WiresLike, gates: Any) -> list[Operator]:
+        """CNOTs and one-qubit gates, and the rotations by zero that carry exact derivatives."""
+        members, batched = cls._members(data, gates)
+        labels = list(wires)
+        if any(moved.bend and (nesting(shift) or 0) > 1 for moved, shift in members):
+            # Angles have no second derivatives, so a matrix that equals 1 carries both.
+            turns = [_matrix(*member) @ member[0].matrix.conj().T for member in members]
+            with queue_lock():
+                rest = cls._at_rest(data, wires, gates)
+                return [rest, QubitUnitary(stacked(turns) if batched else turns[0], labels)]
+        members = [(g, s if s is None else limited(s, 1, HIGHER_DERIVATIVE)) for g, s in members]
+        if words := _words([moved for moved, _ in members]):
+            columns = [[(0.0, moved.rotations.get(word)) for word in words] for moved, _ in members]
+            angles = _angles(members, columns, batched)
+            with queue_lock():
+                rest = cls._at_rest(data, wires, gates)
+                rotations = (_rotation(*pair, labels) for pair in zip(angles, words, strict=True))
+                return [rest, *(gate for rotation in rotations for gate in rotation)]
+        lists = [list(moved.instructions()) for moved, _ in members]
+        slots = [(getattr(qml, name), qubits) for (name, qubits, _), _ in lists[0]]
+        columns = [
+            [
+                (gate[2], rate)
+                for (kind, _), (gate, rate) in zip(slots, own, strict=True)
+                if kind.num_params
+            ]
+            for own in lists
+        ]
+        remaining = iter(_angles(members, columns, batched))
+        with queue_lock():
+            return [
+                kind(
+                    *(next(remaining) for _ in range(kind.num_params)),
+                    wires=[labels[q] for q in qubits],
+                )
+                for kind, qubits in slots
+            ]
+
+
+class ScanStep(PetzStep):
+    """A step at several temperatures, whose circuits have one list of gates.
+
+    Its first parameter says which temperature each entry of the batch has, so that PennyLane can
+    split the batch. ``gates`` pairs the gates of each with the positions of their parameters in
+    the second one, the displacement.
+    """
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        """A number, and a vector."""
+        return (0, 1)[: len(self.data)]
 
     @staticmethod
-    def compute_decomposition(*shift: Any, wires: WiresLike, gates: StepGates) -> list[Operator]:
-        """CNOTs and one-qubit gates."""
-        if isinstance(gates, MovingGates):
-            words, rates = gates.rotations
-            turns = linear(np.zeros(len(words)), shift[0], rates)
-            return [
-                PetzStep(wires=wires, gates=gates.at_rest),
-                *(qml.PauliRot(turns[i], word, wires=wires) for i, word in enumerate(words)),
-            ]
-        labels, instructions = list(wires), list(gates.instructions())
-        moved = [(gate[2], rate) for gate, rate in instructions if rate is not None]
-        angles: Any = iter(())
-        if shift and moved:
-            values, rates = map(np.array, zip(*moved, strict=True))
-            vector = linear(values, shift[0], np.ascontiguousarray(rates.T))
-            angles = (vector[index] for index in range(len(moved)))
-        operations = []
-        for (name, qubits, angle), rate in instructions:
-            gate = getattr(qml, name)
-            data = [next(angles) if shift and rate is not None else angle] * gate.num_params
-            operations.append(gate(*data, wires=[labels[qubit] for qubit in qubits]))
-        return operations
+    def _members(data: Sequence[Any], gates: Any) -> tuple[list[Member], bool]:
+        rows = np.asarray(concrete(data[0])).astype(int)
+        members = []
+        for entry, row in enumerate(rows.ravel()):
+            moved, places = gates[row]
+            shift = (data[1][entry] if rows.ndim else data[1])[np.array(places)] if places else None
+            members.append((moved, shift))
+        return members, bool(rows.ndim)
+
+    @classmethod
+    def _at_rest(cls, data: Sequence[Any], wires: WiresLike, gates: Any) -> Operator:
+        return cls(data[0], wires=wires, gates=tuple((moved.at_rest, ()) for moved, _ in gates))
+
+
+def count_gates(alike: Sequence[Any]) -> dict[str, int]:
+    """The gates of a step, given those of each of its temperatures."""
+    counts = Counter(alike[0].gate_counts())
+    for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
+        size = len(word) - word.count("I")
+        turns = {"Hadamard": 2 * word.count("X"), "RX": 2 * word.count("Y")}
+        counts += Counter(RZ=1, CNOT=2 * max(size - 1, 0), PhaseShift=int(not size), **turns)
+    return dict(counts)
 
 
 def resources_of(operation: Operator) -> dict:
     """``resource_params`` that list the parts of an operation's decomposition."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         parts = operation.decomposition()
     counts = Counter(qml.resource_rep(type(part), **part.resource_params) for part in parts)
     return {"parts": tuple(counts.items())}
 
 
-@qml.register_resources(lambda parts: dict(parts))
-def _gates(*shift: Any, wires: WiresLike, gates: StepGates) -> None:
-    PetzStep.compute_decomposition(*shift, wires=wires, gates=gates)
+def _matrix(gates: ListedGates, shift: Any) -> Any:
+    if shift is None:
+        return gates.matrix
+    matrix = linear(gates.matrix.astype(complex), shift, gates.generators() @ gates.matrix + 0j)
+    if gates.bend is None:
+        return matrix
+    return linear(matrix, shift[:1] * shift[:1] / 2, gates.second_derivative()[None] + 0j)
 
 
-qml.add_decomps(PetzStep, _gates)
+def _words(alike: Sequence[ListedGates]) -> list[str]:
+    return sorted({word for gates in alike for word in gates.rotations})
+
+
+def _angles(
+    members: Sequence[Member], columns: Sequence[Sequence[tuple[float, Any]]], batched: bool
+) -> list[Any]:
+    """Each angle, from its value and rates in each member. Only those that move are trainable."""
+    angles: list[Any] = list(np.array([[value for value, _ in column] for column in columns]).T)
+    angles = angles if batched else [float(angle[0]) for angle in angles]
+    moving = [
+        i for i, row in enumerate(zip(*columns, strict=True)) if any(r is not None for _, r in row)
+    ]
+    if not moving or all(shift is None for _, shift in members):
+        return angles
+    vectors = []
+    for (_, shift), column in zip(members, columns, strict=True):
+        vector = np.array([column[i][0] for i in moving])
+        if shift is not None:
+            still = np.zeros(len(shift))
+            rates = [still if column[i][1] is None else column[i][1] for i in moving]
+            vector = linear(vector, shift, np.stack(rates, axis=1))
+        vectors.append(vector)
+    table = qml.math.transpose(stacked(vectors)) if batched else vectors[0]
+    for place, index in enumerate(moving):
+        angles[index] = table[place]
+    return angles
+
+
+def _rotation(angle: Any, word: str, labels: Sequence[Hashable]) -> list[Operator]:
+    """With no identity letter, which ``qml.metric_tensor`` would turn into a control."""
+    wires = [wire for wire, letter in zip(labels, word, strict=True) if letter != "I"]
+    if not wires:
+        return [qml.PhaseShift(-angle, [labels[0]]), qml.RZ(angle, [labels[0]])]
+    return [qml.PauliRot(angle, word.replace("I", ""), wires=wires)]
+
+
+for _kind in (PetzStep, ScanStep):
+
+    @qml.register_resources(lambda parts: dict(parts))
+    def _gates(*data: Any, wires: WiresLike, gates: Any, kind: type[PetzStep] = _kind) -> None:
+        kind.compute_decomposition(*data, wires=wires, gates=gates)
+
+    qml.add_decomps(_kind, _gates)

@@ -56,6 +56,14 @@ def dequeue(given: Any, sentence: Mapping[PauliWord, Any], fresh: Iterable[Hasha
         warnings.warn(f"{message} {_ADVICE}", stacklevel=4)
 
 
+def dequeue_all(given: Any) -> None:
+    """:func:`dequeue` for each operator in ``given``, be it one, a list or anything else."""
+    if active_queues():
+        for item in given[::-1] if isinstance(given, list | tuple) else [given]:
+            if isinstance(item, Operator | PauliSentence):
+                dequeue(item, item if isinstance(item, PauliSentence) else item.pauli_rep or {})
+
+
 def _sort(
     items: Sequence[Any], given: Any, sentence: Mapping[PauliWord, Any], fresh: set[Hashable]
 ) -> tuple[list[Any], list[Operator], list[Operator]]:

@@ -3,8 +3,8 @@
 import copy
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
@@ -14,31 +14,20 @@ from pennylane.operation import Operation, Operator
 from pennylane.ops.functions import bind_new_parameters
 from pennylane.wires import Wires
 
-from ..model.checks import real_number
-from ..model.hamiltonian import Model
-from ..model.options import Settings
-from ..model.tracing import concrete, is_plain, is_trainable
-from ..preparation.compiled import Compiled
-from ..preparation.problem import Problem
-from .derivatives import displacement
-from .encoded_step import EncodedStep
-from .jit import TracedStep, check_traceable, traced_matrices, warn_if_fitted
-from .petz_step import PetzStep, resources_of
+from ..circuits.preparation import Preparation
+from ..methods import METHODS
+from ..methods.problem import Problem
+from ..model.checks import real_number, real_numbers, work_register
+from ..model.private import capture_primitive, queue_lock
+from ..model.recording import active_queues, unrecorded
+from ..model.tracing import concrete, constant, is_followed, is_plain, is_trainable, nesting
+from .derivatives import stacked
+from .jit import check_traceable, traceable
+from .parts import Parts, Values, compiled, concrete_parts, for_usage, traced_parts
+from .petz_step import count_gates, resources_of
 from .queuing import dequeue
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All of an operation but its parameters and its wire labels."""
-
-    model: Model
-    options: Settings
-    registers: tuple[int, ...]
-    """The lengths of the registers that make up the operation's wires, in order."""
-    constants: tuple[float, ...] = ()
-    """For the block encoding, which has no parameters: β and the coefficients."""
-    encoded: tuple[EncodedStep, ...] = ()
-    """Its steps, on positions among the operation's wires."""
+from .recipe import ThermalRecipe
+from .usage import exposure
 
 
 class ThermalOperation(Operation):
@@ -46,69 +35,75 @@ class ThermalOperation(Operation):
 
     grad_method = None
     resource_keys: ClassVar[set[str]] = {"parts"}
-    batch_size = None
-    _from_zero = False  # whether all of its wires must start in 0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if cls._primitive is not None:
-            cls._primitive.def_impl(lambda *data, metadata: cls._assemble(data, metadata))
+        if (primitive := capture_primitive(cls)) is not None:
+            primitive.def_impl(lambda *data, metadata: cls._assemble(data, metadata))
 
         @qml.register_resources(lambda parts: dict(parts))
-        def steps(*data: Any, wires: Wires, recipe: Recipe) -> None:
-            with qml.QueuingManager.stop_recording():
+        def steps(*data: Any, wires: Wires, recipe: ThermalRecipe) -> None:
+            with unrecorded():
                 operation = cls._assemble(data, (Wires(wires), recipe))
             operation.decomposition()
 
         qml.add_decomps(cls, steps)
 
-    def _start(
-        self, hamiltonian: Any, beta: Any, coefficients: Sequence[Any], wires: Wires, recipe: Recipe
-    ) -> None:
-        """Finish construction. It compiles now, so that a refusal comes from the user's line."""
-        if concrete(beta) is not None or np.ndim(beta):
-            number = real_number(beta, "beta")
-            beta = beta if is_trainable(beta) else number
-        with qml.QueuingManager.stop_recording():
-            self._set(() if recipe.encoded else (beta, *coefficients), wires, recipe)
-            if self._traced:
-                check_traceable(self._needs_radius)
-            elif not recipe.encoded:
-                self._compiled()
-        from ..model.operators import pauli_sentence
-
-        dequeue(
-            hamiltonian,
-            pauli_sentence(hamiltonian, "hamiltonian"),
-            wires if self._from_zero else (),
-        )
-        self.queue()
-
-    def _set(self, data: Sequence[Any], wires: Wires, recipe: Recipe) -> None:
-        self._hyperparameters = {"recipe": recipe}
-        self._last: tuple[Problem, Compiled] | None = None
-        Operation.__init__(self, *data, wires=wires)
-
     @abstractmethod
-    def _compile(self, problem: Problem, differentiate: bool = True) -> Compiled:
-        """The steps for these values."""
-
-    @abstractmethod
-    def _operations(self) -> list[Operator]:
+    def _operations(self, parts: Parts) -> list[Operator]:
         """The decomposition, queued as it is made."""
 
     @property
-    def _recipe(self) -> Recipe:
+    @abstractmethod
+    def _fresh_wires(self) -> tuple[Hashable, ...]:
+        """The wires that must start in 0."""
+
+    def _start(
+        self,
+        recipe: ThermalRecipe,
+        beta: Any,
+        coefficients: Sequence[Any],
+        wires: list[Hashable],
+        work_wires: Any = None,
+    ) -> None:
+        """Finish construction. It compiles now, so that a refusal comes from the user's line."""
+        method = METHODS[recipe.settings.method]
+        data: Sequence[Any] = (_read_beta(beta, batch=recipe.recovery is None), *coefficients)
+        if not method.differentiable:
+            plain = [constant(value, "hamiltonian", is_followed) for value in coefficients]
+            numbers = (real_number(value, "beta") for value in (constant(data[0], "beta"), *plain))
+            recipe, data = replace(recipe, constants=tuple(numbers)), ()
+        with unrecorded():
+            self._set(data, Wires(wires), recipe)
+        if self._traced:
+            self._check_traceable()
+            return
+        recipe.prepared.update(zip(self._problems(), self._preparations(), strict=True))
+        if method.borrows:
+            work = work_register(work_wires, self._preparations()[0].work_qubits, self.wires)
+            recipe = replace(recipe, registers=(*recipe.registers, len(work)))
+            with unrecorded():
+                self._set(data, Wires([*wires, *work]), recipe)
+
+    def _record(self, hamiltonian: Any, sentence: Mapping) -> None:
+        """Take the Hamiltonian's place in a QNode."""
+        with queue_lock():
+            dequeue(hamiltonian, sentence, self.wires if self._recipe.recovery is None else ())
+            self.queue()
+
+    def queue(self, context: Any = qml.QueuingManager) -> Self:
+        """Append the operation to the program that is being recorded."""
+        if (queues := active_queues()) and any(map(is_trainable, self.data)):
+            self._recipe.programs[:] = queues[:1]
+        return super().queue(context)
+
+    def _set(self, data: Sequence[Any], wires: Wires, recipe: ThermalRecipe) -> None:
+        self.hyperparameters["recipe"] = recipe
+        Operation.__init__(self, *data, wires=wires)
+
+    @property
+    def _recipe(self) -> ThermalRecipe:
         return self.hyperparameters["recipe"]
-
-    @property
-    def _needs_radius(self) -> bool:
-        """Whether the wires of the steps depend on the values."""
-        return False
-
-    @property
-    def _values(self) -> Sequence[Any]:
-        return self._recipe.constants or self.data
 
     @property
     def _registers(self) -> list[tuple[Hashable, ...]]:
@@ -119,72 +114,90 @@ class ThermalOperation(Operation):
     def _traced(self) -> bool:
         return any(not is_plain(value) and concrete(value) is None for value in self.data)
 
-    def _problem(self) -> Problem:
+    def _check_traceable(self) -> None:
+        recipe = self._recipe
+        check_traceable(recipe.recovery is None and recipe.settings.accuracy.radius is None)
+
+    @property
+    def _rows(self) -> list[tuple[Any, ...]]:
+        """β and the coefficients, for each temperature."""
+        beta: Any
+        beta, *coefficients = self._recipe.constants or self.data
+        betas = [beta] if self.batch_size is None else [beta[i] for i in range(self.batch_size)]
+        return [(entry, *coefficients) for entry in betas]
+
+    def _problems(self) -> list[Problem]:
         """The values as they are now: an optimiser may have changed a tensor in place."""
+        recipe, traced = self._recipe, self._traced
+        trainable = [place for place, value in enumerate(self.data) if is_trainable(value)]
+        if traced and self.batch_size:  # so that a zero β has the steps of the others
+            trainable = sorted({0, *trainable})
+        followed = [place for place in trainable if is_followed(self.data[place])]
+        curved = followed == [0] and nesting(self.data[0]) in (None, 2)
+
+        def number(value: Any) -> float:
+            unknown = traced and concrete(value) is None
+            return 0.0 if unknown else real_number(value, "Each parameter")
+
+        return [
+            Problem(
+                recipe.model,
+                traceable(recipe.settings) if traced else recipe.settings,
+                tuple(value if type(value) is float else number(value) for value in row),
+                tuple(trainable),
+                curved,
+                recipe.recovery,
+            )
+            for row in self._rows
+        ]
+
+    def _preparations(self) -> list[Preparation]:
+        """The gates of each temperature."""
         if self._traced:
             raise ValueError(
                 f"This {self.name} has no plan, error or gate counts while beta or a coefficient "
                 "is traced. Build it outside jax.jit to read them."
             )
-        values = tuple(
-            value if type(value) is float else real_number(value, "Each parameter")
-            for value in self._values
-        )
-        trainable = tuple(place for place, value in enumerate(self.data) if is_trainable(value))
-        return Problem(self._recipe.model, self._recipe.options, values, trainable)
+        problems, known = self._problems(), self._recipe.prepared
+        if all(problem in known for problem in problems):
+            return [known[problem] for problem in problems]
+        return compiled(problems, self.batch_size is not None)
 
-    def _compiled(self) -> Compiled:
-        problem = self._problem()
-        if self._last is None or self._last[0] != problem:
-            self._last = problem, self._compile(problem)
-        return self._last[1]
+    def _values(self) -> Values:
+        recipe, problems = self._recipe, self._problems()
 
-    def _steps(self) -> tuple[Compiled, Callable[[int, Sequence[Hashable]], Operator]]:
-        """The compiled steps, and a function that makes step ``index`` on given wires."""
-        trainable = [place for place, value in enumerate(self.data) if is_trainable(value)]
-        values = [self.data[place] for place in trainable]
-        if not self._traced:
-            compiled = self._compiled()
-            shift = displacement(values) if values else None
+        def fresh_wires(item: Any) -> tuple[Hashable, ...] | None:
+            own = isinstance(item, ThermalOperation) and item._recipe is recipe
+            return item._fresh_wires if own else None
 
-            def make(index: int, wires: Sequence[Hashable]) -> Operator:
-                step = compiled.steps[index]
-                data = () if step.parameters is None else (shift[step.parameters],)  # type: ignore[index]
-                assert step.gates is not None
-                return PetzStep(*data, wires=wires, gates=step.gates)
-
-            return compiled, make
-
-        check_traceable(self._needs_radius)
-        warn_if_fitted(self._recipe.options.method)
-        options = replace(self._recipe.options, method="exact")
-        fixed = np.array([0.0 if is_trainable(v) else real_number(v, "beta") for v in self.data])
-
-        def compile_at(numbers: np.ndarray, differentiate: bool) -> Compiled:
-            point = fixed.copy()
-            point[trainable] = numbers
-            problem = Problem(self._recipe.model, options, tuple(point.tolist()), tuple(trainable))
-            return self._compile(problem, differentiate)
-
-        outline = compile_at(np.zeros(len(values)), False)
-        matrices = traced_matrices(values, outline, compile_at)
-        outline = replace(outline, phase=0.0)
-        return outline, lambda index, wires: TracedStep(matrices[index], wires=wires)
+        programs = ([item for item, _ in queue.items()] for queue in recipe.programs)
+        shown = max((exposure(items, fresh_wires) for items in programs), default=None)
+        trainable = [[row[place] for place in problems[0].trainable] for row in self._rows]
+        return Values(self.name, problems, trainable, self.batch_size is not None, shown)
 
     def decomposition(self) -> list[Operator]:
         """One operation for each step. Those decompose to CNOTs and one-qubit gates."""
-        return self._operations()
+        if self._traced:
+            self._check_traceable()
+            parts = traced_parts(self._values())
+        else:
+            parts = concrete_parts(self._values(), self._preparations())
+        with queue_lock():
+            return self._operations(parts)
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the whole circuit, without expanding it."""
-        if not self._recipe.encoded:
-            return count_gates([step.gates for step in self._compiled().steps])
-        return count_gates(self._recipe.encoded)
-
-    def _encoded_steps(self) -> list[Operator]:
-        """The block-encoded steps on this operation's wires, queued."""
-        labels: dict[Hashable, Hashable] = dict(enumerate(self.wires))
-        return [step.map_wires(labels).queue() for step in self._recipe.encoded]
+        members = self._preparations()
+        members = for_usage(self._values(), members) or members
+        columns = [
+            [step.gates for step in steps]
+            for steps in zip(*(m.steps for m in members), strict=True)
+        ]
+        uses = Counter(tuple(map(id, alike)) for alike in columns)
+        total: Counter[str] = Counter()
+        for key, alike in {tuple(map(id, alike)): alike for alike in columns}.items():
+            total.update({name: uses[key] * count for name, count in count_gates(alike).items()})
+        return dict(total)
 
     @property
     def resource_params(self) -> dict:
@@ -197,24 +210,28 @@ class ThermalOperation(Operation):
         return (0,) * len(self.data)
 
     @property
+    def batch_size(self) -> int | None:
+        """The number of temperatures, if β is a batch."""
+        return next(iter(qml.math.shape(self.data[0])), None) if self.data else None
+
+    @property
     def hash(self) -> int:
         """Equal for operations with equal wires, structure and values."""
-        numbers = (concrete(value) for value in self.data)
-        values = [id(v) if n is None else n.item() for v, n in zip(self.data, numbers, strict=True)]
-        return hash((self.name, self.wires, self._recipe, tuple(values)))
+        # Python gives −1 and −2 the same hash, so numbers go in as text.
+        values = self._recipe.constants or self.data
+        numbers = [id(v) if (n := concrete(v)) is None else (n + 0.0).tolist() for v in values]
+        return hash((self.name, repr(self.wires), self._recipe, repr(numbers)))
 
     def label(self, decimals: int | None = None, base_label: Any = None, cache: Any = None) -> str:
         """The name, with β if ``decimals`` is given."""
-        name, beta = base_label or self.name, concrete(self._values[0])
-        return name if decimals is None or beta is None else f"{name}\n(β={beta:.{decimals}f})"
+        name, beta = base_label or self.name, concrete((self._recipe.constants or self.data)[0])
+        if decimals is None or beta is None or beta.ndim:
+            return name
+        return f"{name}\n(β={beta:.{decimals}f})"
 
     def __repr__(self) -> str:
-        terms = len(self._values) - 1
-        return f"{self.name}({terms} terms, beta={self._values[0]}, wires={self.wires.tolist()})"
-
-    def __getstate__(self) -> dict:
-        # The same input compiles to the same gates, so they need not be stored.
-        return {**self.__dict__, "_last": None}
+        beta, *coefficients = self._recipe.constants or self.data
+        return f"{self.name}({len(coefficients)} terms, beta={beta}, wires={self.wires.tolist()})"
 
     def __deepcopy__(self, memo: dict) -> Self:
         return copy.copy(self)  # all but the parameters is immutable, and PennyLane shares those
@@ -224,34 +241,36 @@ class ThermalOperation(Operation):
 
     @classmethod
     def _unflatten(cls, data: Sequence[Any], metadata: Any) -> Any:
-        if qml.capture.enabled() and cls._primitive is not None:
-            return cls._primitive.bind(*data, metadata=metadata)
+        if qml.capture.enabled() and (primitive := capture_primitive(cls)) is not None:
+            return primitive.bind(*data, metadata=metadata)
         return cls._assemble(data, metadata)
 
     @classmethod
-    def _assemble(cls, data: Sequence[Any], metadata: tuple[Wires, Recipe]) -> Self:
+    def _assemble(cls, data: Sequence[Any], metadata: tuple[Wires, ThermalRecipe]) -> Self:
         operation = cls.__new__(cls)
         operation._set(data, *metadata)
         return operation
 
     @classmethod
     def _primitive_bind_call(cls, *args: Any, **kwargs: Any) -> Any:
-        with qml.QueuingManager.stop_recording():
+        with unrecorded():
             operation = type.__call__(cls, *args, **kwargs)
         return cls._unflatten(*operation._flatten())
 
 
-def count_gates(circuits: Sequence[Any]) -> dict[str, int]:
-    """The sum of the circuits' ``gate_counts()``, asking each distinct one once."""
-    uses = Counter(map(id, circuits))
-    total: Counter[str] = Counter()
-    for key, circuit in {id(circuit): circuit for circuit in circuits}.items():
-        total.update({name: uses[key] * count for name, count in circuit.gate_counts().items()})
-    return dict(total)
+def _read_beta(beta: Any, batch: bool) -> Any:
+    """β as plain numbers, or as it is if it may be differentiated."""
+    if batch and isinstance(beta, list | tuple) and any(map(is_trainable, beta)):
+        beta = stacked(beta)
+    if not isinstance(beta, list | tuple) and concrete(beta) is None and np.ndim(beta) <= batch:
+        return beta
+    numbers = real_numbers(beta, "beta") if batch else np.array(real_number(beta, "beta"))
+    if is_trainable(beta):
+        return beta
+    return numbers if numbers.ndim else float(numbers)
 
 
 @bind_new_parameters.register
 def _rebind(operation: ThermalOperation, params: Sequence[Any]) -> ThermalOperation:
-    rebound = copy.copy(operation)
-    rebound.data = tuple(params)
-    return rebound
+    with unrecorded():
+        return operation._assemble(params, (operation.wires, operation._recipe))

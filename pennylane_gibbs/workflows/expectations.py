@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from ..devices import LightconeDevice
 from ..model.checks import one_of, positive_number, whole_number
+from ..model.recording import unrecorded
 from . import amplitude
 from .accuracy import prepare
 from .direct import Measured, measure_by_shots, measure_exactly
@@ -85,7 +86,7 @@ def thermal_expval(
     precision = positive_number(precision, "precision")
     sigmas = float(ndtri((1 + positive_number(confidence, "confidence", below=1)) / 2))
     share = _BIAS_SHARE[one_of(estimator, "estimator", list(_BIAS_SHARE))]
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         given = given_wires(wires)
         sentence = plain_sentence(hamiltonian, "hamiltonian", given)
         sentences = plain_sentences(observables, "observables", given)

@@ -66,6 +66,8 @@ def test_a_product_of_many_projectors_is_refused():
 
 def test_too_many_terms_are_refused(monkeypatch):
     monkeypatch.setattr("pennylane_gibbs.model.operators.MAX_TERMS", 100)
-    words = (dict(enumerate(letters)) for letters in itertools.product("IXYZ", repeat=7))
-    with pytest.raises(ValueError, match="16,384 terms on 7 wires"):
-        purify(PauliSentence({PauliWord(word): 0.1 for word in words}), 1.0, 7)
+    monkeypatch.setattr("pennylane_gibbs.model.system.MAX_TERMS_PER_WIRE", 100)
+    supports = itertools.combinations(range(26), 3)
+    terms = {PauliWord(dict.fromkeys(s, letter)): 0.1 for s in supports for letter in "XZ"}
+    with pytest.raises(ValueError, match="5,200 terms on 26 wires"):
+        purify(PauliSentence(terms), 1.0, 26)

@@ -5,7 +5,8 @@ from functools import reduce
 import numpy as np
 import pennylane as qml
 
-from pennylane_gibbs.synthesis import Circuit, Target
+from pennylane_gibbs.circuits.circuit import Circuit
+from pennylane_gibbs.synthesis import Target
 
 PAULIS = {
     "I": np.eye(2),

@@ -8,10 +8,11 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pennylane_gibbs.synthesis import clear_cache, compile_targets
+from pennylane_gibbs.methods.cache import CACHE, clear_cache
+from pennylane_gibbs.synthesis import compile_targets
 from tests.synthesis.steps import ising, random_chain, step, true_error
 
-QUICK = {"effort": 0.03, "progress": False}
+QUICK = {"effort": 0.03, "progress": False, "store": CACHE}
 
 
 class Inline(Executor):
@@ -126,6 +127,9 @@ def test_dask_gives_the_same_gates(mixed):
     local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
         assert contents(compile_targets(targets, executor=client, **QUICK)) == expected
+        clear_cache()
+        wrapped = qml.concurrency.executors.create_executor("dask", client_provider=cluster)
+        assert contents(compile_targets(targets, executor=wrapped, **QUICK)) == expected
 
 
 def test_a_failed_worker_keeps_the_finished_steps(mixed):

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pennylane_gibbs import synthesis
-from pennylane_gibbs.synthesis import Circuit, Target
+from pennylane_gibbs.circuits.circuit import Circuit
+from pennylane_gibbs.synthesis import Target
 from tests.synthesis.steps import pennylane_matrix
 
 NAMES = ["CNOT", "CNOT", "RX", "RY", "RZ", "Hadamard", "S", "PauliX", "PauliY", "PauliZ"]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pennylane_gibbs.model.errors import AccuracyError
-from pennylane_gibbs.synthesis import Dilation, Target, clear_cache, compile_targets, search
+from pennylane_gibbs.synthesis import Dilation, Target, compile_targets, search
 from tests.synthesis.steps import (
     dense,
     heisenberg,
@@ -104,7 +104,6 @@ def test_a_search_that_gives_up_falls_back_to_construction(monkeypatch):
     monkeypatch.setattr(search, "_GROWTH_WORK", 0)
     isometry = random_isometry(4, 2, seed=7)
     assert shortest(Target(isometry, None, 1e-10)).cnots == Dilation(isometry).circuit().cnots
-    clear_cache()
 
 
 def test_a_tolerance_below_rounding_is_refused():

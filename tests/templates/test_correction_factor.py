@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from pennylane_gibbs import AccuracyError, CorrectionFactor, ImaginaryTimeLCU
 from pennylane_gibbs.encodings import correction_factor
 from pennylane_gibbs.encodings.pauli_sum import PauliSum
-from pennylane_gibbs.templates.encoded_step import encoded_step
 from tests.encodings import dense
 from tests.encodings.dense import sentence
 from tests.encodings.simulation import simulated_block
+from tests.reference import encoded_step
 
 
 def target(reference, correction, inverse):

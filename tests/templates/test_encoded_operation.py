@@ -9,9 +9,9 @@ import pennylane.estimator as qre
 import pytest
 
 from pennylane_gibbs import CorrectionFactor, ImaginaryTimeLCU
-from pennylane_gibbs.templates.encoded_step import encoded_step
 from tests.encodings import dense
 from tests.encodings.simulation import simulated_block
+from tests.reference import encoded_step
 
 
 def evolved(**options):

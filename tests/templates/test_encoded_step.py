@@ -14,10 +14,10 @@ from pennylane_gibbs import AccuracyError, GibbsPurification, PetzRecovery
 from pennylane_gibbs.encodings import petz_step, phases
 from pennylane_gibbs.encodings.contraction import estimate_normalization
 from pennylane_gibbs.encodings.defects import contraction_spectrum
-from pennylane_gibbs.templates.encoded_step import encoded_step
 from tests.encodings import dense
 from tests.encodings.dense import sentence
 from tests.encodings.simulation import project, random_state, run
+from tests.reference import encoded_step
 
 ISING = dense.ising(4, 0.25)
 

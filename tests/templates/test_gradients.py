@@ -130,23 +130,6 @@ def test_functional_torch():
     assert np.abs(found.numpy() - exact_gradient(point)).max() <= 10 * EPSILON
 
 
-@pytest.mark.parametrize("interface", ["autograd", "jax", "torch"])
-def test_second_derivatives_are_refused_and_not_wrong(interface):
-    @qml.qnode(qml.device("default.qubit"))
-    def function(beta):
-        purify(qml.Z(0), beta, 1, method="exact")
-        return qml.expval(qml.Z(0))
-
-    with pytest.raises(ValueError, match="first derivatives only"):
-        if interface == "jax":
-            import_jax().hessian(function)(0.5)
-        elif interface == "torch":
-            torch = pytest.importorskip("torch")
-            torch.autograd.functional.hessian(function, torch.tensor(0.5))
-        else:
-            qml.grad(qml.grad(function))(qml.numpy.array(0.5))
-
-
 def test_specific_heat_of_a_long_chain():
     hamiltonian, ones = ising(chain(60)), np.ones(60)
 

@@ -196,7 +196,7 @@ def test_traced_leftovers_go_and_a_traced_gate_stays():
 )
 def test_another_thread_leaves_a_recording_alone(work):
     done = []
-    other = threading.Thread(target=lambda: done.append(work()))
+    other = threading.Thread(target=lambda: done.append(work()), daemon=True)
 
     def circuit():
         X(0)
@@ -206,5 +206,5 @@ def test_another_thread_leaves_a_recording_alone(work):
             X(0)
 
     recorded = names(circuit)
-    other.join()
+    other.join(120)
     assert recorded == ["PauliX"] * 21 and done

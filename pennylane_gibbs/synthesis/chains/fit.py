@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..circuit import Circuit
+from ...circuits.circuit import Circuit
 from ..lowering import lower
 from ..network import Network
 from ..target import Target

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..circuit import count_qubits
+from ...circuits.circuit import count_qubits
 from ..growth import Growth
 from ..ladder import Ladder
 from ..network import Network

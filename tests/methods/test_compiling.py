@@ -8,8 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pennylane_gibbs.preparation import fitting, state
-from pennylane_gibbs.preparation.allocation import cheapest
+from pennylane_gibbs import clear_cache
+from pennylane_gibbs.methods import petz
+from pennylane_gibbs.methods.fitted import fitter
+from pennylane_gibbs.methods.fitted.allocation import allocate
 from tests.reference import chain, gates_of, ising, purify, true_error
 
 H = ising(chain(5), field=[0.9, 1.0, 1.1, 0.8, 0.7])
@@ -21,16 +23,16 @@ def forbid(*_, **__):
 
 def test_a_second_call_compiles_nothing(monkeypatch):
     first = purify(H, 0.4, 5)
-    monkeypatch.setattr(state, "survey", forbid)
+    monkeypatch.setattr(petz, "survey", forbid)
     relabelled = H.map_wires(dict(enumerate("abcde"))).operation()
     second = qml.GibbsPurification(relabelled, 0.4, list("abcde"), list("vwxyz"))
     assert second.gate_counts() == first.gate_counts()
 
 
 def test_the_same_seed_gives_the_same_gates_on_an_executor():
-    state.clear_cache()
+    clear_cache()
     alone = gates_of(purify(H, 0.6, 5, seed=7))
-    state.clear_cache()
+    clear_cache()
     with ThreadPoolExecutor(2) as executor:
         operation = purify(H, 0.6, 5, seed=7, executor=executor)
     assert gates_of(operation) == alone
@@ -49,10 +51,10 @@ def test_training_refits_angles_until_the_accuracy_is_lost(monkeypatch):
         assert true_error(operation, H, beta) <= operation.estimated_error <= 1e-2
         return [(gate.name, gate.wires) for gate in gates_of(operation)]
 
-    state.clear_cache()
+    clear_cache()
     start = at(0.5)
     with monkeypatch.context() as patch:
-        patch.setattr(fitting, "compile_targets", forbid)
+        patch.setattr(fitter, "compile_targets", forbid)
         assert at(0.49) == at(0.47) == start
     assert len(at(1.5)) > len(start)
 
@@ -62,7 +64,7 @@ offers = st.lists(st.tuples(st.integers(0, 9), st.floats(0, 1)), min_size=1, max
 
 @given(st.lists(offers, min_size=1, max_size=4), st.floats(0, 3))
 def test_allocation_is_feasible_and_no_single_trade_improves_it(fronts, budget):
-    picks = cheapest(fronts, lambda _, spent: spent <= budget)
+    picks = allocate(fronts, lambda _, spent: spent <= budget)
     if picks is None:
         assert all(sum(cost for _, cost in c) > budget for c in itertools.product(*fronts))
         return

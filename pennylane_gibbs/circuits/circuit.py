@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-Gate = tuple[str, tuple[int, ...]]
+#: The name of a gate, and its qubits.
+Slot = tuple[str, tuple[int, ...]]
 #: A gate together with its angle, which is 0 for gates that take none.
 Instruction = tuple[str, tuple[int, ...], float]
 
@@ -47,7 +48,7 @@ class Circuit:
     """
 
     num_qubits: int
-    gates: tuple[Gate, ...]
+    gates: tuple[Slot, ...]
     angles: np.ndarray
     phase: float = 0.0
 

@@ -1,18 +1,18 @@
-"""Spending an error budget where it saves the most CNOTs."""
+"""Spending an error budget where it saves the most cost."""
 
 import heapq
 from collections.abc import Callable, Sequence
 
-Offer = tuple[int, float]
-"""The CNOTs of one circuit for a step, and what it adds to the squared error."""
+Offer = tuple[float, float]
+"""The cost of one circuit for a step, and what it adds to the squared error."""
 
 
-def cheapest(
+def allocate(
     fronts: Sequence[Sequence[Offer]], acceptable: Callable[[list[int], float], bool]
 ) -> list[int] | None:
     """An offer for each step, or None if even the most accurate ones are not ``acceptable``.
 
-    Starting from those, it trades accuracy for CNOTs at the best rate first. ``acceptable`` gets
+    Starting from those, it trades accuracy for cost at the best rate first. ``acceptable`` gets
     the choice and the sum of its squared errors.
     """
     picks = [min(range(len(front)), key=lambda i: front[i][::-1]) for front in fronts]
@@ -21,11 +21,11 @@ def cheapest(
         return None
 
     def trades(step: int) -> list[tuple[float, int, int, int]]:
-        cnots, cost = fronts[step][picks[step]]
+        cost, error = fronts[step][picks[step]]
         return [
-            ((other_cost - cost) / (cnots - fewer), step, picks[step], other)
-            for other, (fewer, other_cost) in enumerate(fronts[step])
-            if fewer < cnots
+            ((other_error - error) / (cost - less), step, picks[step], other)
+            for other, (less, other_error) in enumerate(fronts[step])
+            if less < cost
         ]
 
     heap = [trade for step in range(len(fronts)) for trade in trades(step)]

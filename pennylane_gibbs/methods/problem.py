@@ -1,6 +1,6 @@
 """The numbers that a circuit is compiled for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,14 +13,29 @@ from ..model.system import System
 
 @dataclass(frozen=True)
 class Problem:
-    """A model and its options, with values. It is the key under which results are kept."""
+    """A model and its settings, with values. It is the key under which results are kept."""
 
     model: Model
-    options: Settings
+    settings: Settings
     values: tuple[float, ...]
     """β, then the coefficients."""
     trainable: tuple[int, ...] = ()
     """The positions in ``values`` of the parameters to differentiate in."""
+    curved: bool = False
+    """Whether the second derivative in β is wanted too."""
+    recovery: tuple[int, int] | None = None
+    """For one step by itself: how many of the first qubits it retains, and how many it adds."""
+
+    @property
+    def recovery_sites(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The retained sites and the new ones of that step."""
+        assert self.recovery is not None
+        sites = tuple(range(sum(self.recovery)))
+        return sites[: self.recovery[0]], sites[self.recovery[0] :]
+
+    def at_rest(self) -> "Problem":
+        """The same values, with nothing to differentiate in."""
+        return replace(self, trainable=(), curved=False)
 
     @cached_property
     def system(self) -> System:

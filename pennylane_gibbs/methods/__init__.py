@@ -1,0 +1,77 @@
+"""The ways to turn a problem into gates, and the one table that names them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..circuits.cost import cnot_count
+from ..circuits.preparation import Preparation
+from ..model.checks import one_of
+from .block_encoding import BlockEncodingMethod
+from .cache import CACHE
+from .exact import ExactMethod
+from .fitted import FittedMethod
+from .method import Method
+from .problem import Problem
+
+METHODS: dict[str, Method] = {
+    "fitted": FittedMethod(cnot_count),
+    "exact": ExactMethod(),
+    "block_encoding": BlockEncodingMethod(),
+}
+
+
+def prepare(problem: Problem) -> Preparation:
+    """The gates of a problem. A repeated call compiles nothing."""
+    method = METHODS[problem.settings.method]
+    run = method.compile if problem.recovery is None else method.compile_recovery
+    return CACHE.remember((method, problem), lambda: run(problem))
+
+
+def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparation]:
+    """The gates of one model at several temperatures. If ``alike``, only their angles differ."""
+    method = METHODS[problems[0].settings.method]
+    # Neither the order of the temperatures nor their repeats change the gates.
+    distinct = tuple(sorted(dict.fromkeys(problems), key=lambda problem: problem.values[0]))
+    if len(distinct) == 1 and not alike:
+        return [prepare(distinct[0])] * len(problems)
+
+    def run() -> _Scan:
+        found = method.compile_scan(distinct) if alike else method.compile_each(distinct)
+        return _Scan(dict(zip(distinct, found, strict=True)))
+
+    found = CACHE.remember((method, distinct, alike), run).members
+    return [found[problem] for problem in problems]
+
+
+@dataclass(frozen=True)
+class _Scan:
+    members: dict[Problem, Preparation]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(member.nbytes for member in self.members.values())
+
+
+def method_options(name: Any, options: Mapping[str, Any], general: Sequence[str]) -> dict[str, Any]:
+    """Those of ``options`` that are not ``general``, once the method is known to take them."""
+    one_of(name, "method", list(METHODS))
+    owners: dict[Hashable, list[str]] = {}
+    for owner, method in METHODS.items():
+        for option in (*method.options, *["work_wires"] * method.borrows):
+            owners.setdefault(option, []).append(owner)
+    own = {}
+    for option, value in options.items():
+        if option in general:
+            continue
+        if option not in owners:
+            raise TypeError(f"Unknown option {option!r}. The options are {', '.join(general)}.")
+        if value is None:
+            continue
+        if name not in owners[option]:
+            raise ValueError(
+                f"{option} conflicts with method={name!r}: only "
+                f'method="{owners[option][0]}" uses it. Leave it out, or change the method.'
+            )
+        own[option] = value
+    return own

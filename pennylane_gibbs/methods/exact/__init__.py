@@ -1,0 +1,67 @@
+"""``method="exact"``: each isometry itself, by constructive synthesis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...circuits.gates import ListedGates
+from ...circuits.preparation import Preparation, PreparedStep
+from ...model.options import Settings
+from ...planning.demands import Demands
+from ...planning.planner import Survey, survey
+from ...planning.step import PlannedStep
+from ..petz import PetzMethod, bend_of
+from ..problem import Problem
+from ..recovery import LoneStep
+from .gates import ExactGates, MovingGates
+
+
+class ExactMethod(PetzMethod):
+    """The gates add no error, so locality may take the whole budget."""
+
+    demands = Demands(0.98, 0.98, max_wires=11)
+
+    def realise(
+        self, found: Survey, settings: Settings, earlier: Preparation | None = None
+    ) -> Preparation:
+        """See :meth:`PetzMethod.realise`."""
+        return _constructed(found, [step.recovery.isometry.dtype for step in found.steps])
+
+    def realise_scan(self, surveys: Sequence[tuple[Survey, Settings]]) -> list[Preparation]:
+        """The list of gates depends only on an isometry's shape, and on whether it is real."""
+        columns = zip(*(found.steps for found, _ in surveys), strict=True)
+        types = [np.result_type(*{s.recovery.isometry.dtype for s in steps}) for steps in columns]
+        return [_constructed(found, types) for found, _ in surveys]
+
+    def realise_step(self, step: LoneStep, settings: Settings) -> tuple[ListedGates, float]:
+        """See :meth:`PetzMethod.realise_step`."""
+        if step.tangents is None:
+            return ExactGates(step.isometry), step.error
+        return MovingGates(step.isometry, step.tangents, step.bend), step.error
+
+    def outline(self, problem: Problem) -> Preparation:
+        """Steps on the wires that trainable ones would have, without their derivatives."""
+        if problem.recovery is not None:
+            return self.compile_recovery(problem.at_rest())
+        found = survey(problem.system, problem.settings, self.demands, moving=problem.moving)
+        return self.realise(found, problem.settings)
+
+
+def _constructed(found: Survey, types: Sequence[np.dtype]) -> Preparation:
+    made: dict[tuple, ExactGates] = {}
+    steps = []
+    for step, dtype in zip(found.steps, types, strict=True):
+        key = id(step.recovery), id(step.tangents), dtype
+        if key not in made:
+            made[key] = _gates(step, dtype)
+        moving, error = step.parameters, step.recovery.error.total
+        steps.append(PreparedStep(step.new, step.retained, made[key], error, moving))
+    return Preparation(steps, found.error, found.phase)
+
+
+def _gates(step: PlannedStep, dtype: np.dtype) -> ExactGates:
+    embedding = step.recovery.embedding
+    isometry = embedding.isometry(step.recovery.isometry).astype(dtype, copy=False)
+    if step.tangents is None:
+        return ExactGates(isometry)
+    return MovingGates(isometry, embedding.map(step.tangents.isometry), bend_of(step))

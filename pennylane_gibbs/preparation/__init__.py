@@ -1,1 +1,0 @@
-"""From a plan to the gates of each step, on plain arrays."""
