@@ -59,8 +59,8 @@ def pull_back(tape: QuantumScript, cotangents: np.ndarray, options: DeviceOption
 
 def _refuse(what: str) -> NoReturn:
     raise DeviceError(
-        f"gibbs.lightcone cannot differentiate {what}. It trains gate angles (method='fitted' in a "
-        "Gibbs template) and the coefficients in qml.expval. Mark constants with requires_grad="
+        f"gibbs.lightcone cannot differentiate {what}. It trains gate angles, the parameters of a "
+        "Gibbs template and the coefficients in qml.expval. Mark constants with requires_grad="
         "False, or use default.qubit with diff_method='backprop'."
     )
 
