@@ -115,6 +115,15 @@ def gates_of(operation):
     return [gate for part in operation.decomposition() for gate in gates_of(part)]
 
 
+def depth_of(operation):
+    """The most two-qubit gates on any path through the full decomposition."""
+    ready = {}
+    for gate in gates_of(operation):
+        if len(gate.wires) == 2:
+            ready |= dict.fromkeys(gate.wires, 1 + max(ready.get(w, 0) for w in gate.wires))
+    return max(ready.values(), default=0)
+
+
 def simulate(operations, wires):
     """The state that ``operations`` make from 0. A wire costs nothing until it is touched."""
     state, live = np.ones(()), []

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..thermal.petz import isometry_tangents
 from .circuit import GENERATORS, Circuit, Instruction
+from .depth import delayed, delays_of
 
 _ANGLE_STEP = 1e-5
 
@@ -27,6 +28,13 @@ class StepGates(ABC):
     @abstractmethod
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name."""
+
+    def advance(self, ready: np.ndarray) -> np.ndarray:
+        """The two-qubit depth on each of its qubits after it, given that before it."""
+        raise ValueError(
+            'depth() needs method="fitted" or "exact", whose gates are few enough to list. '
+            'gate_counts()["CNOT"] is an upper bound.'
+        )
 
     @property
     def nbytes(self) -> int:
@@ -82,6 +90,15 @@ class ListedGates(StepGates):
         None if what the circuit does there is no smooth function of the parameters.
         """
         return self if self.at_rest is self else None
+
+    def advance(self, ready: np.ndarray) -> np.ndarray:
+        """See :meth:`StepGates.advance`. It leaves out :attr:`rotations`."""
+        return delayed(ready, self._delays)
+
+    @cached_property
+    def _delays(self) -> np.ndarray:
+        pairs = (qubits for (_, qubits, _), _ in self.instructions() if len(qubits) == 2)
+        return delays_of(self.num_qubits, pairs)
 
     @cached_property
     def matrix(self) -> np.ndarray:

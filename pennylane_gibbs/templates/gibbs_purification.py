@@ -9,6 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..circuits.preparation import Preparation
 from ..methods import prepare_many
 from ..methods.problem import Problem
 from ..model.checks import disjoint_wires, paired_wires, wire_list
@@ -17,6 +18,7 @@ from .estimator import register_estimator
 from .parts import Parts
 from .recipe import ThermalRecipe
 from .state_template import StateTemplate, read_settings, read_state
+from .totals import Slot
 
 
 @register_estimator
@@ -97,17 +99,18 @@ class GibbsPurification(StateTemplate):
         phased = any(preparation.phase for preparation in self._preparations())
         return dict(Counter(super().gate_counts()) + Counter(RZ=int(phased)))
 
-    def _operations(self, parts: Parts) -> list[Operator]:
-        size, operations = self._recipe.model.num_qubits, []
-        if np.any(parts.phase):
-            # On a wire in 0, RZ is a global phase that OpenQASM 2 can express.
-            operations.append(qml.RZ(-2 * parts.phase, [self.wires[size]]))
-        for index, step in enumerate(parts.layout.steps):
+    def _slots(self, layout: Preparation) -> list[Slot]:
+        size, slots = self._recipe.model.num_qubits, []
+        for index, step in enumerate(layout.steps):
             wires = self._labels((*step.retained, *step.new)) + self._labels(step.new, size)
-            operations.append(
-                parts.step(index, [*wires, *self.work_wires[: step.gates.work_qubits]])
-            )
-        return operations
+            slots.append((index, [*wires, *self.work_wires[: step.gates.work_qubits]]))
+        return slots
+
+    def _operations(self, parts: Parts) -> list[Operator]:
+        # On a wire in 0, RZ is a global phase that OpenQASM 2 can express.
+        wire = self.wires[self._recipe.model.num_qubits]
+        phase = [qml.RZ(-2 * parts.phase, [wire])] if np.any(parts.phase) else []
+        return [*phase, *super()._operations(parts)]
 
 
 def purifications(

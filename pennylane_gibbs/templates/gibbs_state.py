@@ -6,12 +6,14 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..circuits.preparation import Preparation
 from ..methods import METHODS
 from ..model.checks import disjoint_wires, wire_list
 from .parts import Parts
 from .recipe import ThermalRecipe
 from .reset import Reset
 from .state_template import StateTemplate, read_state
+from .totals import Slot
 
 
 class GibbsState(StateTemplate):
@@ -71,19 +73,25 @@ class GibbsState(StateTemplate):
         """The number of gates of each name, and of resets, without expanding the circuit."""
         return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
 
-    def _operations(self, parts: Parts) -> list[Operator]:
-        steps, free = parts.layout.steps, deque(self._registers[1])
+    def _slots(self, layout: Preparation) -> list[Slot]:
+        steps, free = layout.steps, deque(self._registers[1])
         order = list(range(len(steps)))
         if len(free) > max(len(self._labels(step.new)) for step in steps):
-            order.sort(key=parts.layout.layers().__getitem__)
-        operations = []
+            order.sort(key=layout.layers().__getitem__)
+        slots = []
         for index in order:
             new = self._labels(steps[index].new)
             borrowed = [free.popleft() for _ in new]
             free.extend(borrowed)
-            wires = [*self._labels(steps[index].retained), *new, *borrowed]
+            slots.append((index, [*self._labels(steps[index].retained), *new, *borrowed]))
+        return slots
+
+    def _operations(self, parts: Parts) -> list[Operator]:
+        operations = []
+        for index, wires in self._slots(parts.layout):
             operations.append(parts.step(index, wires))
-            for wire, purified in zip(borrowed, new, strict=True):
+            new = self._labels(parts.layout.steps[index].new)
+            for wire, purified in zip(wires[-len(new) :], new, strict=True):
                 name = f"GibbsState-{id(self)}-{purified!r}"
                 operations.append(Reset(Wires([wire]), reset=True, meas_uid=name))
         return operations

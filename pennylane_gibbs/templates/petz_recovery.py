@@ -5,19 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..circuits.preparation import Preparation
 from ..methods import METHODS, method_options
 from ..model.checks import disjoint_wires, paired_wires, wire_list
 from ..model.hamiltonian import read_sentence
 from ..model.operators import pauli_sentence
 from ..model.options import read_options
 from .estimator import register_estimator
-from .parts import Parts
 from .queuing import dequeue_all
 from .recipe import ThermalRecipe
 from .thermal_operation import ThermalOperation
+from .totals import Slot
 
 _OPTIONS = ("epsilon", "method", "seed")
 
@@ -114,5 +114,5 @@ class PetzRecovery(ThermalOperation):
     def _fresh_wires(self) -> tuple[Hashable, ...]:
         return self.wires.labels[self._recipe.registers[0] :]
 
-    def _operations(self, parts: Parts) -> list[Operator]:
-        return [parts.step(0, list(self.wires))]
+    def _slots(self, layout: Preparation) -> list[Slot]:
+        return [(0, list(self.wires))]

@@ -1,7 +1,8 @@
 """One compiled step as an operation. The public templates decompose into these."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
+from ..circuits.depth import delayed, delays_of
 from ..circuits.gates import ListedGates
 from ..model.private import queue_lock
 from ..model.recording import unrecorded
@@ -147,6 +149,18 @@ def count_gates(alike: Sequence[Any]) -> dict[str, int]:
         turns = {"Hadamard": 2 * word.count("X"), "RX": 2 * word.count("Y")}
         counts += Counter(RZ=1, CNOT=2 * max(size - 1, 0), PhaseShift=int(not size), **turns)
     return dict(counts)
+
+
+def step_timer(alike: Sequence[Any]) -> Callable[[np.ndarray], np.ndarray]:
+    """:meth:`StepGates.advance` for a step, given the gates of each of its temperatures."""
+    pairs = []
+    for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
+        ladder = list(pairwise(qubit for qubit, letter in enumerate(word) if letter != "I"))
+        pairs += [*ladder[::-1], *ladder]
+    if not pairs:
+        return alike[0].advance
+    rotations = delays_of(alike[0].num_qubits, pairs)
+    return lambda ready: delayed(alike[0].advance(ready), rotations)
 
 
 def resources_of(operation: Operator) -> dict:

@@ -2,7 +2,6 @@
 
 import copy
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -24,9 +23,10 @@ from ..model.tracing import concrete, constant, is_followed, is_plain, is_traina
 from .derivatives import stacked
 from .jit import check_traceable, traceable
 from .parts import Parts, Values, compiled, concrete_parts, for_usage, traced_parts
-from .petz_step import count_gates, resources_of
+from .petz_step import resources_of
 from .queuing import dequeue
 from .recipe import ThermalRecipe
+from .totals import Slot, total_counts, total_depth
 from .usage import exposure
 
 
@@ -50,8 +50,12 @@ class ThermalOperation(Operation):
         qml.add_decomps(cls, steps)
 
     @abstractmethod
+    def _slots(self, layout: Preparation) -> list[Slot]:
+        """The index and the wires of each step, in the order in which they run."""
+
     def _operations(self, parts: Parts) -> list[Operator]:
         """The decomposition, queued as it is made."""
+        return [parts.step(*slot) for slot in self._slots(parts.layout)]
 
     @property
     @abstractmethod
@@ -187,17 +191,20 @@ class ThermalOperation(Operation):
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the whole circuit, without expanding it."""
+        return total_counts(self._members())
+
+    def depth(self) -> int:
+        """The two-qubit depth, without expanding the circuit.
+
+        It is the most CNOTs on any path through the gates, with each as early as its wires allow.
+        """
+        members = self._members()
+        return total_depth(members, self._slots(members[0]))
+
+    def _members(self) -> list[Preparation]:
+        """The gates of each temperature, as the decomposition has them."""
         members = self._preparations()
-        members = for_usage(self._values(), members) or members
-        columns = [
-            [step.gates for step in steps]
-            for steps in zip(*(m.steps for m in members), strict=True)
-        ]
-        uses = Counter(tuple(map(id, alike)) for alike in columns)
-        total: Counter[str] = Counter()
-        for key, alike in {tuple(map(id, alike)): alike for alike in columns}.items():
-            total.update({name: uses[key] * count for name, count in count_gates(alike).items()})
-        return dict(total)
+        return for_usage(self._values(), members) or members
 
     @property
     def resource_params(self) -> dict:

@@ -12,6 +12,7 @@ from ...circuits.gates import Bend, ListedGates, generators_of
 from ...model.operators import pauli_weights
 from ...synthesis import Dilation
 from ...thermal.linalg import svd
+from ..cache import CACHE
 
 MAX_SHIFTED_QUBITS = 6
 """The widest exact step that is differentiated gate by gate: it takes up to 4^n rotations."""
@@ -36,6 +37,12 @@ class ExactGates(ListedGates):
         yield ("PhaseShift", (0,), 2 * circuit.phase), None
         yield ("RZ", (0,), -2 * circuit.phase), None
         yield from ((instruction, None) for instruction in circuit.instructions())
+
+    @cached_property
+    def _delays(self) -> np.ndarray:
+        """A wide step takes seconds to list, and where its CNOTs are depends only on its shape."""
+        key = Dilation, self.isometry.shape, np.iscomplexobj(self.isometry)
+        return CACHE.remember(key, lambda: super(ExactGates, self)._delays)
 
     def _product(self) -> np.ndarray:
         return self._dilation.matrix()

@@ -1,0 +1,46 @@
+"""The gate counts and the depth of a whole operation. Equal steps are analysed once."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ..circuits.gates import StepGates
+from ..circuits.preparation import Preparation
+from .petz_step import count_gates, step_timer
+
+T = TypeVar("T")
+Slot = tuple[int, list[Hashable]]
+"""The index of a step, and its wires."""
+
+
+def total_counts(members: Sequence[Preparation]) -> dict[str, int]:
+    """The number of gates of each name, given the preparation of each temperature."""
+    total: Counter[str] = Counter()
+    for counts in _of_each_step(members, count_gates):
+        total.update(counts)
+    return dict(total)
+
+
+def total_depth(members: Sequence[Preparation], slots: Iterable[Slot]) -> int:
+    """The two-qubit depth."""
+    timers = _of_each_step(members, step_timer)
+    ready: dict[Hashable, float] = {}
+    for index, wires in slots:
+        after = timers[index](np.array([ready.get(wire, 0.0) for wire in wires]))
+        ready.update(zip(wires, after.tolist(), strict=True))
+    return int(max(ready.values()))
+
+
+def _of_each_step(
+    members: Sequence[Preparation], analyse: Callable[[list[StepGates]], T]
+) -> list[T]:
+    known: dict[tuple[int, ...], T] = {}
+    found = []
+    for steps in zip(*(member.steps for member in members), strict=True):
+        alike = [step.gates for step in steps]
+        if (key := tuple(map(id, alike))) not in known:
+            known[key] = analyse(alike)
+        found.append(known[key])
+    return found
