@@ -10,7 +10,7 @@ from ..circuits.gates import Bend, ListedGates
 from ..circuits.preparation import Preparation, PreparedStep
 from ..model.options import Settings
 from ..planning.demands import Demands
-from ..planning.planner import Survey, survey
+from ..planning.planner import Survey, survey, surveys
 from ..planning.step import PlannedStep
 from .cache import CACHE
 from .method import Method
@@ -45,6 +45,10 @@ class PetzMethod(Method):
     ) -> Preparation:
         """Gates for the steps. ``earlier`` has the same steps, for nearby coefficients."""
 
+    def realise_each(self, found: Sequence[Survey], settings: Settings) -> list[Preparation]:
+        """Gates for the steps of several temperatures, which need not be alike."""
+        return [self.realise(own, settings) for own in found]
+
     @abstractmethod
     def realise_scan(self, surveys: Sequence[tuple[Survey, Settings]]) -> list[Preparation]:
         """Gates of one layout for the same steps at rising values of β."""
@@ -73,6 +77,14 @@ class PetzMethod(Method):
             anchor = last.anchor if near else anchor
         CACHE.put(key, _WarmStart(anchor, preparation))
         return preparation
+
+    def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """See :meth:`Method.compile_each`. At one accuracy, they share one cooling run."""
+        settings = problems[0].settings
+        if any(problem.trainable or problem.settings != settings for problem in problems):
+            return super().compile_each(problems)
+        systems = [problem.system for problem in problems]
+        return self.realise_each(surveys(systems, settings, self.demands), settings)
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`."""

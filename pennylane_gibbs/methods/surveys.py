@@ -10,7 +10,7 @@ from ..circuits.preparation import Preparation
 from ..model.errors import AccuracyError
 from ..model.options import Settings
 from ..planning.demands import Demands
-from ..planning.planner import Required, Survey, survey
+from ..planning.planner import Required, Survey, survey, surveys
 from .problem import Problem
 
 _NUDGE = 0.1
@@ -49,7 +49,19 @@ def common_surveys(problems: Sequence[Problem], demands: Demands) -> list[tuple[
         if terms is None:  # the graph of the coldest serves all, even where β is zero
             kept = set(found[first][0].system.terms)
             terms = np.array([term in kept for term in problem.system.terms], bool)
+            if not problem.trainable and len(problems) > 2:
+                found = _in_one_run(problems, demands, common) | found
     return [found[problem] for problem in problems]
+
+
+def _in_one_run(
+    problems: Sequence[Problem], demands: Demands, common: Required
+) -> dict[Problem, tuple[Survey, Settings]]:
+    settings = problems[0].settings
+    if settings.accuracy.radius is None:
+        settings = settings.in_order(tuple(common))
+    found = surveys([problem.system for problem in problems], settings, demands, required=common)
+    return {problem: (own, settings) for problem, own in zip(problems, found, strict=True)}
 
 
 def trainable_survey(

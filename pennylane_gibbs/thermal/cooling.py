@@ -27,15 +27,17 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
         time = min(time, max(2 * cutoff / overlap, (_ROUNDING / overlap) ** 0.5))
     # Each later squaring doubles an error, so the early ones cut more finely.
     gains = 2.0 ** np.arange(max(1, ceil(log2(0.5 / time))), -1, -1)
-    time, fine = 0.5 / gains[0], cutoff / gains[0]
+    # Where order sets in, the far couplings that an early cut would lose add up.
+    cutoffs = cutoff / gains / (np.clip(gains**2 / 16, 1, 30) if overlap else 1)
+    time, fine = 0.5 / gains[0], cutoffs[0]
     state = _Compression(fine, max_bond).product_formula(system.backbone, time)
     lost = state.error * gains[0]
     if overlap:
         tail = _Compression(fine, max_bond).chain(tail_tensors(system, time, fine / 30))
         state = multiply(state, tail, fine, max_bond)
         lost = max(lost, tail.error * gains[0], state.error * gains[0], overlap * time)
-    for gain in gains[1:]:
-        state = multiply(state, state, cutoff / gain, max_bond)
+    for gain, own in zip(gains[1:], cutoffs[1:], strict=True):
+        state = multiply(state, state, own, max_bond)
         lost = max(lost, state.error * gain)
     return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * _ROUNDING))
 

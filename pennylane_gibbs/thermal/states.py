@@ -131,10 +131,13 @@ def _size_of(coefficients: np.ndarray) -> float:
 
 
 def by_cooling(systems: Sequence[System]) -> list[list[int]]:
-    """For multiples of one Hamiltonian, the places of those of each sign, from hot to cold."""
+    """For multiples of one Hamiltonian, the places of those of each sign, from hot to cold.
+
+    Infinite temperature goes with the coldest.
+    """
     coldest = max((system.coefficients for system in systems), key=lambda c: np.abs(c).sum())
     heights = [float(np.sign(coldest) @ system.coefficients) for system in systems]
-    runs: dict[float, list[int]] = {}
+    runs: dict[bool, list[int]] = {}
     for place in sorted(range(len(systems)), key=lambda place: abs(heights[place])):
-        runs.setdefault(np.sign(heights[place]), []).append(place)
+        runs.setdefault(heights[place] < 0, []).append(place)
     return list(runs.values())

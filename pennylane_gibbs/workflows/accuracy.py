@@ -6,59 +6,77 @@ correlation length of the word matter, and their errors add in quadrature. That 
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pennylane.pauli import PauliSentence, PauliWord
+from pennylane.pauli import PauliWord
 from pennylane.wires import Wires
 
-from ..model.errors import AccuracyError
-from ..model.hamiltonian import read_sentence
+from ..model.accuracy import SiteEpsilon, WholeEpsilon, read_accuracy
+from ..model.errors import AccuracyError, out_of_reach
+from ..model.hamiltonian import Model
 from ..planning.influence import steps_felt
-from ..templates.gibbs_purification import GibbsPurification
+from ..templates.gibbs_purification import GibbsPurification, purifications
 from ..thermal.choice import is_small
 
 _ACCURACY_OPTIONS = ("epsilon", "site_epsilon", "radius")
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A state at one temperature."""
+
+    operation: GibbsPurification
+    bias: np.ndarray
+    """The error of each word in it."""
+
+
 def prepare(
-    hamiltonian: PauliSentence,
-    beta: float,
+    model: Model,
+    coefficients: Sequence[float],
+    betas: Sequence[float],
     wires: Wires,
     purifier: Sequence[Hashable],
     words: Sequence[PauliWord],
     precision: float,
     share: float,
     options: Mapping[str, Any],
-) -> tuple[GibbsPurification, np.ndarray]:
-    """A preparation whose bias is within ``share`` of ``precision``, and that of each word."""
-    sites, levels = options.get("sites"), options.get("levels")
-    model, coefficients, _ = read_sentence(hamiltonian, wires, sites, levels)
-    system = model.system(beta, np.array(coefficients))
-    if is_small(system):
-        name, gains = "epsilon", np.full(len(words), 2.0)
+) -> list[Prepared]:
+    """For each of ``betas``, a state whose bias is within ``share`` of ``precision``."""
+    ends = {min(*betas, 0), max(*betas, 0)} & {*betas}  # correlations reach furthest there
+    coldest = [model.system(beta, np.array(coefficients)) for beta in ends]
+    if small := is_small(coldest[0]):
+        name, gains = WholeEpsilon.name, np.full(len(words), 2.0)
     else:
         site_of = {wires[qubit]: site for site, group in enumerate(model.sites) for qubit in group}
         supports = [sorted({site_of[wire] for wire in word}) for word in words]
-        name, gains = "site_epsilon", 2 * np.sqrt(steps_felt(system, supports))
+        felt = np.max([steps_felt(system, supports) for system in coldest], axis=0)
+        name, gains = SiteEpsilon.name, 2 * np.sqrt(felt)
     gain = gains.max(initial=2.0) / share
 
     by_hand = any(options.get(option) is not None for option in _ACCURACY_OPTIONS)
     options = options if by_hand else {**options, name: precision / gain}
     try:
-        operation = GibbsPurification(hamiltonian, beta, wires, purifier, **options)
+        requests = [(beta, options) for beta in betas]
+        operations = purifications(model, coefficients, requests, wires, purifier)
     except AccuracyError as error:
         if by_hand:
             raise
-        raise AccuracyError(
-            f"precision={precision:g} is out of reach. Here precision is {gain:.2g} times {name}, "
-            f"and {error}"
-        ) from None
+        problem = f"precision={precision:g} is out of reach for these {len(model.sites)} sites"
+        if not error.changes:
+            raise AccuracyError(
+                f"{problem}, where it is {gain:.2g} times {name}. {error}"
+            ) from None
+        reachable = {"precision": gain * error.reachable.get(name, np.inf)}
+        raise out_of_reach(problem, reachable, error.changes) from None
 
-    whole = np.full(len(words), 2 * operation.estimated_error)
-    if name == "epsilon":
-        return operation, whole.clip(max=2)
-    # The planner may drop weak terms, within a tenth of its budget, and no step accounts for them.
-    dropped = 0.1 * (options.get("site_epsilon") or options.get("epsilon") or 0)
-    worst = max(dropped, *(step.error for step in operation.plan.steps))
-    return operation, np.minimum(whole, gains * worst).clip(max=2)
+    # No step accounts for weak terms that the planner dropped.
+    dropped = 2 * read_accuracy(*map(options.get, _ACCURACY_OPTIONS)).for_weak_terms
+    found = []
+    for operation in operations:
+        bias = np.full(len(words), 2 * min(operation.estimated_error, 1.0))
+        if not small:
+            bias = bias.clip(max=gains * max(dropped, *(s.error for s in operation.plan.steps)))
+        found.append(Prepared(operation, bias))
+    return found

@@ -11,13 +11,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
 from pennylane.operation import Operator
-from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 from scipy.special import chdtrc, xlogy
 
 from .direct import Measured
 from .execution import run
-from .words import WordTable
+from .words import WordTable, factors, observable
 
 DEFAULT_SHOTS = 100
 MIN_SHOTS = 10
@@ -75,8 +74,8 @@ def measure_by_amplitude(
     for index, word in enumerate(table.words):
         likelihood = Likelihood(shots)
         for rounds in _doubling():
-            operations = [preparation, *[*_gates(word), *reflection] * rounds]
-            tape = QuantumScript(operations, [qml.expval(word.operation())], shots=shots)
+            operations = [preparation, *[*factors(word), *reflection] * rounds]
+            tape = QuantumScript(operations, [qml.expval(observable(word))], shots=shots)
             likelihood.add(2 * rounds + 1, float(np.clip(run(device, [tape])[0][0], -1, 1)))
             queries += shots * (2 * rounds + 1)
             means[index], errors[index] = likelihood.estimate(sigmas)
@@ -84,7 +83,7 @@ def measure_by_amplitude(
                 warnings.warn(
                     f"No amplitude explains the runs for {word}, so its error is unknown. The "
                     f'device is too noisy for {rounds} rounds: use estimator="direct".',
-                    stacklevel=4,
+                    stacklevel=5,
                 )
                 errors[index] = 2.0
                 break
@@ -100,12 +99,8 @@ def _doubling() -> Iterator[int]:
         rounds = max(1, 2 * rounds)
 
 
-def _gates(word: PauliWord) -> list[Operator]:
-    return [getattr(qml, letter)(wire) for wire, letter in word.items()]
-
-
 def _flip_zero(wires: list) -> list[Operator]:
     """Reverse the sign of |0…0⟩. Simulators apply this gate without building its matrix."""
-    turn = [qml.X(wires[-1]), qml.H(wires[-1])]
+    turn = [qml.X(wires[-1:]), qml.H(wires[-1:])]
     flip = qml.MultiControlledX(wires, control_values=[0] * (len(wires) - 1))
     return [*turn, flip, *turn[::-1]]

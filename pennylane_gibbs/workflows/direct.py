@@ -13,9 +13,8 @@ from pennylane.tape import QuantumScript
 
 from ..devices import LightconeDevice
 from .execution import run
-from .words import WordTable, commuting_groups
+from .words import WordTable, commuting_groups, factors, observable
 
-_AXES = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 _FLIP_TOGETHER = 16  # how many words a rare outcome, which no shot showed, is taken to move
 
 
@@ -44,7 +43,7 @@ def measure_exactly(preparation: Operator, table: WordTable, device: Device) -> 
         values, errors = np.zeros((2, len(table.offsets)))
         values[rows], errors[rows] = _expectations(preparation, observables, device, None)
         return Measured(values, errors, 0)
-    observables = [word.operation() for word in table.words]
+    observables = [observable(word) for word in table.words]
     means, errors = _expectations(preparation, observables, device, None)
     return Measured(table.weights @ means, errors.max() * abs(table.weights).sum(axis=1), 0)
 
@@ -88,9 +87,7 @@ def _expectations(
 
 def _sampling_tape(preparation: Operator, words: Sequence[PauliWord], shots: int) -> QuantumScript:
     basis = {wire: letter for word in words for wire, letter in word.items()}
-    turns = [
-        gate for wire, axis in basis.items() for gate in _AXES[axis](wire).diagonalizing_gates()
-    ]
+    turns = [gate for axis in factors(basis) for gate in axis.diagonalizing_gates()]
     return QuantumScript([preparation, *turns], [qml.sample(wires=list(basis))], shots=shots)
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
+from pennylane.operation import Operator
 from scipy.special import ndtri
 
 from ..devices import LightconeDevice
 from ..model.checks import one_of, positive_number, whole_number
+from ..model.hamiltonian import read_sentence
 from ..model.recording import unrecorded
 from . import amplitude
 from .accuracy import prepare
@@ -18,7 +20,7 @@ from .execution import default_method, purifier_wires, read_device
 from .inputs import (
     given_wires,
     is_operator,
-    plain_number,
+    plain_numbers,
     plain_sentence,
     plain_sentences,
     system_wires,
@@ -34,7 +36,10 @@ class ThermalExpectations:
     """The result of :func:`thermal_expval`."""
 
     values: Any
-    """An array with one value for each observable, or a number for a lone observable."""
+    """An array with one value for each observable, or a number for a lone observable.
+
+    A batch of temperatures adds a first axis.
+    """
     errors: Any
     """For each value, the sum of its bias, its truncation error and its sampling error."""
     queries: int
@@ -58,7 +63,8 @@ def thermal_expval(
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
-        beta: the inverse temperature
+        beta: the inverse temperature; or a list or a one-dimensional array of them, which share
+            their work and give the results a first axis
         observables: one operator in any of those forms, or a list of them
         precision: the error allowed for each Pauli word, apart from the noise of ``shots``
         device: a device or its name; by default ``gibbs.lightcone``, or ``default.qubit`` for
@@ -81,44 +87,59 @@ def thermal_expval(
     >>> result = gibbs.thermal_expval(H, 1.0, [qml.X(20), qml.Z(20) @ qml.Z(23)])
     >>> print(result.values.round(2), result.errors.max() < 1e-3)
     [0.56 0.24] True
+    >>> print(gibbs.thermal_expval(H, [0.5, 1.0], qml.X(20)).values.round(2))
+    [0.41 0.56]
     """
-    beta = plain_number(beta, "beta")
+    betas = plain_numbers(beta, "beta")
     precision = positive_number(precision, "precision")
     sigmas = float(ndtri((1 + positive_number(confidence, "confidence", below=1)) / 2))
     share = _BIAS_SHARE[one_of(estimator, "estimator", list(_BIAS_SHARE))]
-    with unrecorded():
-        given = given_wires(wires)
-        sentence = plain_sentence(hamiltonian, "hamiltonian", given)
-        sentences = plain_sentences(observables, "observables", given)
-        wires = system_wires(given, hamiltonian, [sentence, *sentences], options.get("sites"))
-        table = WordTable.of(sentences)
+    given = given_wires(wires)
+    sentences = plain_sentences(observables, "observables", given)
+    sentence = plain_sentence(hamiltonian, "hamiltonian", given)
+    wires = system_wires(given, hamiltonian, [sentence, *sentences], options.get("sites"))
+    model, values, _ = read_sentence(sentence, wires, options.get("sites"), options.get("levels"))
+    table = WordTable.of(sentences)
 
-        if device is None:
-            device = default_device(estimator, precision, options.get("seed"))
-        device = read_device(device)
-        shots = _read_shots(shots, device, estimator)
-        if estimator == "amplitude":
-            _check_width(device, 2 * len(wires))
-        purifier = purifier_wires(device, wires, options.get("work_wires"))
-        options = {"method": default_method(device), **options}
-        preparation, bias = prepare(
-            sentence, beta, wires, purifier, table.words, precision, share, options
-        )
+    if device is None:
+        device = default_device(estimator, precision, options.get("seed"))
+    device = read_device(device)
+    shots = _read_shots(shots, device, estimator)
+    if estimator == "amplitude":
+        _check_width(device, 2 * len(wires))
+    purifier = purifier_wires(device, wires, options.get("work_wires"))
+    options = {"method": default_method(device), **options}
+    states = prepare(
+        model,
+        values,
+        betas.ravel().tolist(),
+        wires,
+        purifier,
+        table.words,
+        precision,
+        share,
+        options,
+    )
 
+    def measure(preparation: Operator) -> Measured:
         if not table.words:
-            measured = Measured(np.zeros(len(sentences)), np.zeros(len(sentences)), 0)
-        elif shots is None:
-            measured = measure_exactly(preparation, table, device)
-        elif estimator == "direct":
-            measured = measure_by_shots(preparation, table, device, shots, sigmas)
-        else:
-            measured = amplitude.measure_by_amplitude(
+            return Measured(np.zeros(len(sentences)), np.zeros(len(sentences)), 0)
+        with unrecorded():
+            if shots is None:
+                return measure_exactly(preparation, table, device)
+            if estimator == "direct":
+                return measure_by_shots(preparation, table, device, shots, sigmas)
+            return amplitude.measure_by_amplitude(
                 preparation, table, device, shots, sigmas, (1 - share) * precision
             )
-    values, errors = measured.values + table.offsets, measured.errors + abs(table.weights) @ bias
-    if is_operator(observables):
-        values, errors = values[0], errors[0]
-    return ThermalExpectations(values, errors, measured.queries)
+
+    runs = [measure(state.operation) for state in states]
+    means = np.array([run.values for run in runs]) + table.offsets
+    biases = np.array([abs(table.weights) @ state.bias for state in states])
+    errors = np.array([run.errors for run in runs]) + biases
+    shape = betas.shape if is_operator(observables) else (*betas.shape, len(sentences))
+    queries = sum(run.queries for run in runs)
+    return ThermalExpectations(means.reshape(shape)[()], errors.reshape(shape)[()], queries)
 
 
 def default_device(estimator: str, precision: float, seed: Any) -> Device:

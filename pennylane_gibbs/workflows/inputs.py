@@ -9,21 +9,22 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
-from ..model.checks import real_number, wire_list
+from ..model.checks import real_number, real_numbers, wire_list
 from ..model.hamiltonian import Model, read_sentence
 from ..model.operators import pauli_sentence
-from ..model.tracing import concrete, is_trainable
+from ..model.tracing import concrete, is_followed
+from ..templates.queuing import dequeue_all
 
 _OPERATORS = (Operator, PauliSentence, PauliWord, FermiSentence, FermiWord)
 
 
 def refuse_trainable(value: Any, name: str) -> None:
     """The workflows return plain numbers, through which a gradient would silently be zero."""
-    if is_trainable(value):
+    if is_followed(value):
         raise TypeError(
             f"{name} is trainable or traced, but this function cannot be differentiated or "
             "compiled. For gradients, put GibbsPurification in a QNode that returns qml.expval. "
-            "Otherwise pass plain numbers, as from float(x) or qml.math.unwrap."
+            "Otherwise build it from plain numbers, such as float(x), outside the transform."
         )
 
 
@@ -36,14 +37,10 @@ def plain_number(value: Any, name: str) -> float:
 
 def plain_numbers(values: Any, name: str) -> np.ndarray:
     """One such number, or a one-dimensional batch of them."""
-    if hasattr(values, "dtype"):
-        refuse_trainable(values, name)
-        values = concrete(values).tolist()  # type: ignore[union-attr]
-    if not isinstance(values, Sequence) or isinstance(values, str):
-        return np.array(plain_number(values, name))
-    if not values or any(np.ndim(value) for value in values):
-        raise ValueError(f"{name} must be a number, or a list of one or more; got {values!r:.80}.")
-    return np.array([plain_number(value, f"{name}[{i}]") for i, value in enumerate(values)])
+    for value in values if isinstance(values, list | tuple) else [values]:
+        if hasattr(value, "dtype"):
+            refuse_trainable(value, name)
+    return real_numbers(values, name)
 
 
 def plain_vector(values: Any, name: str, length: int) -> np.ndarray:
@@ -62,6 +59,7 @@ def plain_vector(values: Any, name: str, length: int) -> np.ndarray:
 
 def plain_sentence(operator: Any, name: str, wires: Wires | None) -> PauliSentence:
     """A Hermitian operator with float coefficients. ``wires`` places fermionic modes."""
+    dequeue_all(operator)
     sentence = pauli_sentence(operator, name, wires=None if wires is None else wires.labels)
     for word, value in sentence.items():
         if type(value) is not float:

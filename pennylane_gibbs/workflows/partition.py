@@ -43,7 +43,7 @@ def free_energy(
     >>> print(f"{gibbs.free_energy(H, 1.0) / 40:.3f}")
     -1.408
     >>> print((gibbs.free_energy(H, [0.5, 1.0, 2.0]) / 40).round(2))
-    [-1.82 -1.41 -1.3 ]
+    [-1.83 -1.41 -1.3 ]
     """
     betas = plain_numbers(beta, "beta")
     precision = positive_number(precision, "precision")

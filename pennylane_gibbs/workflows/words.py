@@ -1,11 +1,13 @@
 """Observables as a sparse matrix over their distinct Pauli words."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pennylane as qml
 import scipy.sparse
+from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence, PauliWord
 
 
@@ -40,6 +42,16 @@ class WordTable:
         part = slice(*self.weights.indptr[row : row + 2])
         words = [self.words[column] for column in self.weights.indices[part]]
         return PauliSentence(zip(words, self.weights.data[part].tolist(), strict=True))
+
+
+def factors(word: Mapping[Hashable, str]) -> list[Operator]:
+    """The Paulis of a word. ``PauliWord.operation`` would read a tuple label as several wires."""
+    return [getattr(qml, letter)([wire]) for wire, letter in word.items()]
+
+
+def observable(word: PauliWord) -> Operator:
+    """Their product."""
+    return qml.prod(*factors(word)) if len(word) > 1 else factors(word)[0]
 
 
 def commuting_groups(words: Sequence[PauliWord]) -> list[list[int]]:

@@ -186,7 +186,7 @@ def test_a_refusal_names_precision():
     ("change", "error", "message"),
     [
         ({"beta": np.nan}, ValueError, "beta must be finite"),
-        ({"beta": [1.0, 2.0]}, ValueError, "beta must be a single number"),
+        ({"beta": [[1.0, 2.0]]}, ValueError, "one-dimensional batch"),
         ({"observables": [qml.X(0), 1j * qml.X(0)]}, ValueError, r"observables\[1\] must be Herm"),
         ({"observables": "XX"}, TypeError, "observables must be a PennyLane operator"),
         ({"observables": np.eye(2)}, TypeError, "qml.Hermitian"),

@@ -30,6 +30,16 @@ class FittedMethod(PetzMethod):
         fitter = Fitter(found, settings, self.cost)
         return (earlier and fitter.refit(earlier)) or fitter.prepared(fitter.search())
 
+    def realise_each(self, found: Sequence[Survey], settings: Settings) -> list[Preparation]:
+        """See :meth:`PetzMethod.realise_each`. In one search, neighbours start each other."""
+        fitters = [Fitter(own, settings, self.cost) for own in found]
+        targets = [fitter.targets() for fitter in fitters]
+        fits = iter(searched([target for own in targets for target in own], settings))
+        return [
+            fitter.prepared(fitter.search([next(fits) for _ in own]))
+            for fitter, own in zip(fitters, targets, strict=True)
+        ]
+
     def realise_scan(self, surveys: Sequence[tuple[Survey, Settings]]) -> list[Preparation]:
         """See :meth:`PetzMethod.realise_scan`."""
         return fit_scan([Fitter(found, settings, self.cost) for found, settings in surveys])

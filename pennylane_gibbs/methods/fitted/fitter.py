@@ -56,22 +56,25 @@ class Fitter:
         self._distinct = list(dict(zip(self.kinds, survey.steps, strict=True)).values())
         self._scales = _tangent_scales(survey.steps)
 
-    def search(self) -> list[Candidate]:
-        """Search for circuits, more finely until the accuracy is met."""
+    def targets(self, fineness: float = 1.0) -> list[Target]:
+        """The :meth:`target` of each kind."""
+        return [self.target(step, fineness) for step in self._distinct]
+
+    def search(self, found: list[list[Fit]] | None = None) -> list[Candidate]:
+        """Search more finely until the accuracy is met. ``found`` may be the first round's fits."""
         fineness = 1.0
         while True:
-            targets = [self.target(step, fineness) for step in self._distinct]
+            targets = self.targets(fineness)
+            found = found or searched(targets, self._settings)
             fronts = [
                 [self.candidate(step, fit.circuit) for fit in fits if self._may_serve(fit, target)]
-                for step, target, fits in zip(
-                    self._distinct, targets, searched(targets, self._settings), strict=True
-                )
+                for step, target, fits in zip(self._distinct, targets, found, strict=True)
             ]
             if (chosen := self.choose([fronts[kind] for kind in self.kinds])) is not None:
                 return chosen
             if all(target.tolerance <= _FINEST for target in targets):
                 raise AccuracyError(TOO_FINE)
-            fineness *= 0.6 * min(fineness, 0.8) ** 0.5
+            fineness, found = fineness * 0.6 * min(fineness, 0.8) ** 0.5, None
 
     def refit(self, earlier: Preparation) -> Preparation | None:
         """Keep the gates of ``earlier`` and fit only their angles; None if accuracy is lost."""
