@@ -28,6 +28,28 @@ def lower(network: Network, target: Target) -> Fit:
     return fit if target.tangents is not None else drop_rotations(fit, target)
 
 
+def lower_rigidly(network: Network, real: bool) -> Circuit:
+    """The gates up to a global phase, in a list that stays the same as axes and frames turn."""
+    owed, gates = list(network.frames), []
+
+    def settle(qubit: int, wanted: np.ndarray) -> None:
+        matrix, owed[qubit] = wanted @ owed[qubit], wanted.conj().T
+        if real and np.linalg.det(matrix).real < 0:
+            gates.append(("PauliZ", (qubit,), 0.0))
+            matrix = matrix @ FIXED["PauliZ"]
+        turns = _real_gates(matrix) if real else _euler_gates(matrix)
+        gates.extend((name, (qubit,), angle) for name, angle in turns)
+
+    for pair, axes in zip(network.pairs.tolist(), network.axes, strict=True):
+        # A CNOT reflects |1⟩|−⟩.
+        for qubit, (u, v), angle in zip(pair, axes, (0.0, math.pi / 2), strict=True):
+            settle(qubit, one_qubit_matrix("RY", angle) @ [[v, -u], [u.conj(), v.conj()]])
+        gates.append(("CNOT", tuple(pair), 0.0))
+    for qubit in range(len(owed)):
+        settle(qubit, np.eye(2))
+    return Circuit.from_instructions(len(owed), gates)
+
+
 def drop_rotations(fit: Fit, target: Target) -> Fit:
     """Remove the rotations whose work the others can take over."""
     allowed = fit.error * (1 + _SLACK) + 1e-3 * min(target.tolerance, 1e-7)

@@ -36,7 +36,7 @@ def search_cell(
     runs = [_Run(shaper, points)]
 
     def budget() -> float:
-        return effort * min(_WORK, _WORK_A_GATE * (runs[0].top.gates - len(start)))
+        return effort * min(_WORK, _WORK_A_GATE * runs[0].top.gates)
 
     while len(runs) < _RUNS and (evaluator.work - begun) * (1 + 1 / len(runs)) < 0.4 * budget():
         runs.append(_Run(shaper, shaper.grow(shaper.overlap.at(starts()), 0.2 * budget(), most)))

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .evaluator import Evaluator
 from .goal import Goal
 from .overlaps import Cell, Point, Stretch
 from .purification import Purification
+from .relaxation import relax
 from .shaping import Shaper
 from .staircase import Networks, Staircase
 from .starts import petz_network, tiled
@@ -29,7 +30,7 @@ _END = 14
 # The share of a step's cost that the cell may take. The ends need the rest.
 _CELL = 0.95
 # Growth gives up after this much work, and a chain's after this much more for each step.
-_STAMINA, _STAMINA_A_STEP = 3e7, 1e6
+_STAMINA, _STAMINA_A_STEP = 3e7, 4e6
 # At effort 1, shortening gets this much work for each gate, within limits for each step.
 _WORK_A_GATE, _WORK_A_STEP, _WORK = 2e4, 3e5, 5e6
 
@@ -64,6 +65,14 @@ class ChainSearch:
             networks = networks or list(map(self._petz, range(count), self._staircase.allowed))
             point = self._finish(self._shaper, self._chain.at(networks), self._most)
         return Networks(point.networks, cell, memory, real), self._goal.strain(point) <= 1
+
+    def follow(
+        self, start: Sequence[Network], watch: Callable[[list[Network], list[Network]], None]
+    ) -> list[Network]:
+        """Networks that only add gates to those of another state, in the sight of ``watch``."""
+        point = relax(self._chain, self._chain.at(start), 20, 0.05)
+        stamina = _STAMINA + _STAMINA_A_STEP * len(start)
+        return self._shaper.grow(point, stamina, watch=watch)[-1].networks
 
     def _uniform(self, start: Sequence[Network]) -> tuple[Point | None, list[Network]]:
         """The chain as built from a cell, and that cell; no chain if another way may do better."""

@@ -7,7 +7,7 @@ gauge of both bonds, so it only proposes: relaxing all steps together then frees
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,7 +26,9 @@ from .seams import shift
 # Growth adds to every step that gains at least this share of what the best one gains.
 _SHARE = 0.25
 # It gives up at this many gates in a step, or when so many rounds have gained next to nothing.
-_MOST_GATES, _PATIENCE = 220, 8
+_MOST_GATES, _PATIENCE = 360, 8
+# The real numbers in the isometry of a step that is still quick.
+_WIDE = 1024
 # Iterations of the annealer for each step of a sweep.
 _ITERATIONS = 60
 _MOST_AT_FIRST = 30
@@ -49,24 +51,28 @@ class Shaper:
         self.overlap, self.allowed, self.goal, self.rng = overlap, allowed, goal, rng
         self.evaluator = overlap.evaluator
 
-    def grow(self, point: Point, stamina: float, most: float = math.inf) -> list[Point]:
+    def grow(
+        self,
+        point: Point,
+        stamina: float,
+        most: float = math.inf,
+        watch: Callable[[list[Network], list[Network]], None] | None = None,
+    ) -> list[Point]:
         """Add gates until the goal is met or out of reach, and return the points on the way.
 
-        ``stamina`` limits the work, and ``most`` the gates.
+        ``stamina`` limits the work, and ``most`` the gates. ``watch`` sees the networks before and
+        after each addition.
         """
-        end = self.evaluator.work + stamina
-        points = [point if self.goal.strain(point) <= 1 else relax(self.overlap, point, 4)]
+        end, rounds = self.evaluator.work + stamina, 2 if self._is_wide(point) else 3
+        points = [point if self.goal.strain(point) <= 1 else relax(self.overlap, point, rounds + 1)]
         while self.goal.strain(point := points[-1]) > 1 and self.evaluator.work < end:
-            if point.gates >= most or max(map(len, point.networks)) > _MOST_GATES:
+            if point.gates >= most or self._is_hopeless(points):
                 break
-            if len(points) > _PATIENCE:
-                earlier = points[-_PATIENCE]
-                strains = self.goal.strain(point), self.goal.strain(earlier)
-                if point.cost > 0.95 * earlier.cost and strains[0] > 0.95 * strains[1]:
-                    break
-            points.append(
-                relax(self.overlap, self.overlap.at(self._grown(point), point.rights[-1]), 4, 0.03)
-            )
+            networks = self._grown(point)
+            if watch:
+                watch(point.networks, networks)
+            start = self.overlap.at(networks, point.rights[-1])
+            points.append(relax(self.overlap, start, rounds, 0.03))
         return points
 
     def shorten(self, point: Point, work: float) -> Point:
@@ -127,6 +133,24 @@ class Shaper:
             network = min(offers, key=lambda offer: offer[0].error * 1.02 ** len(offer[0]))[0]
         return network
 
+    def _is_wide(self, point: Point) -> bool:
+        """Whether steps are so costly that growth should take long strides and fit less closely."""
+        return point.tensors[-1].size * self.evaluator.planes > _WIDE
+
+    def _is_hopeless(self, points: list[Point]) -> bool:
+        """Whether growth has stalled, or at its recent rate would need too many gates."""
+        if len(points) <= _PATIENCE:
+            return False
+        last, earlier = points[-1], points[-_PATIENCE]
+        strain, longest = self.goal.strain(last), max(map(len, last.networks))
+        gain = math.log(
+            max(earlier.cost / max(last.cost, 1e-20), self.goal.strain(earlier) / strain)
+        )
+        if gain < 0.05 or longest > _MOST_GATES:
+            return True
+        needed = last.gates + (last.gates - earlier.gates) * math.log(strain) / gain
+        return longest > _MOST_GATES / 6 and needed > _MOST_GATES * len(last.networks)
+
     def _grown(self, point: Point) -> list[Network]:
         """The networks, with more gates where they help most."""
         strained = self.goal.strains(point) > 1
@@ -148,7 +172,8 @@ class Shaper:
         network = objective.fit(point.networks[index].copy(), limit=0)
         options = [(-1.0, 0.0, network)]
         if self.allowed[index].any():
-            growth, picks = Growth(objective, network, self.rng), 1 + len(network) // 24
+            growth = Growth(objective, network, self.rng)
+            picks = 1 + len(network) // (12 if self._is_wide(point) else 24)
             for option in growth.with_pairs(picks), growth.with_words(1 + picks // 2):
                 if added := len(option) - len(network):
                     gain = max(network.error**2 - objective.fit(option.copy(), 2).error ** 2, 0.0)

@@ -7,7 +7,7 @@ import pennylane as qml
 import pytest
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pennylane_gibbs.synthesis.chains import fit_chain
+from pennylane_gibbs.synthesis.chains import fit_alike, fit_chain
 from tests.long_chains import gate_error, thermal_chain
 
 ISING = (("ZZ", -1.0), ("X", -1.0))
@@ -120,12 +120,27 @@ def test_the_seed_decides_the_gates():
     assert angles[0] == angles[1] != angles[2]
 
 
-@pytest.mark.parametrize("options", [{"tolerance": 1e-7}, {"tolerance": 1e-2, "most": 40}])
-def test_giving_up_reports_the_error_reached(options):
-    tensors = chain(HEISENBERG, 12, 8)
-    fit = fit_chain(tensors, **options)
-    assert not fit.met and fit.error > options["tolerance"]
+def test_giving_up_reports_the_error_reached():
+    tensors = chain(HEISENBERG, 4, 8)
+    fit = fit_chain(tensors, 1e-2, most=60)
+    assert not fit.met and fit.cnots < 90 and fit.shortfall == pytest.approx(fit.error / 1e-2)
     assert gate_error(gates_of(fit), tensors) == pytest.approx(fit.error, rel=1e-3)
+
+
+def test_too_large_a_bond_is_not_searched_and_names_what_is_in_reach():
+    tensors = chain(ISING, 4, 8)
+    fit = fit_chain(tensors, 1e-7)
+    assert not fit.met and not fit.steps
+    assert fit_chain(tensors, 1e-7 * fit.shortfall, effort=0).met
+
+
+@pytest.mark.parametrize("terms", [ISING, TWISTED])
+def test_several_states_share_one_list_of_gates(terms):
+    states = [(chain(terms, beta, 6), 2e-2, 1e-2) for beta in (4, 2, 0.5, 0)]
+    fits = fit_alike(fit_chain(states[0][0], 2e-2, step_tolerance=1e-2, effort=0.1), states)
+    assert len({tuple(step.circuit.gates for step in fit.steps) for fit in fits}) == 1
+    for fit, (tensors, _, _) in zip(fits, states, strict=True):
+        assert fit.met and gate_error(gates_of(fit), tensors) < fit.error + 1e-6 < 2e-2
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""One list of gates for several states, as broadcasting needs: only the angles differ.
+
+Each state starts from the one before it. Gates that it needs go in as pairs that cancel, so the
+states that are already fitted can take them too.
+"""
+
+import math
+import random
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..lowering import lower_rigidly
+from ..network import Network
+from ..workers import one_blas_thread
+from .goal import Goal
+from .purification import Purification
+from .result import ChainFit, measured
+from .staircase import Staircase
+
+
+def fit_alike(
+    first: ChainFit,
+    states: Sequence[tuple[Sequence[np.ndarray], float, float]],
+    *,
+    seed: int = 0,
+    edges: Collection[tuple[int, int]] | None = None,
+    tick: Callable[[], object] | None = None,
+) -> list[ChainFit]:
+    """Fits of one layout for states (tensors, tolerance, step tolerance), the hardest first.
+
+    ``first`` is a fit of the first state, which must be complex if any is.
+    """
+    from .evaluator import Evaluator
+    from .search import ChainSearch
+
+    assert first.networks is not None
+    evaluator, rng = Evaluator(first.networks.real, tick), random.Random(seed)
+    done = [list(first.networks.steps)]
+
+    def pad(old: Sequence[Network], new: Sequence[Network]) -> None:
+        done[:] = [list(map(_padded, networks, old, new)) for networks in done]
+
+    with one_blas_thread():
+        targets = [Purification(tensors) for tensors, _, _ in states]
+        goals = [Goal(whole**2, step**2) for _, whole, step in states]
+        staircase = Staircase(len(targets[0]), first.networks.memory, edges)
+        for target, goal in zip(targets[1:], goals[1:], strict=True):
+            search = ChainSearch(
+                target, staircase, goal.scaled(0.95), 0.0, math.inf, evaluator, rng
+            )
+            networks = search.follow(done[-1], pad)
+            done.append(networks)
+        fits = []
+        for networks, target, goal in zip(done, targets, goals, strict=True):
+            circuits = {
+                network: lower_rigidly(network, evaluator.real) for network in set(networks)
+            }
+            own = replace(first.networks, steps=networks, cell=())
+            fits.append(measured(own, circuits, target, staircase, goal))
+        return fits
+
+
+def _padded(network: Network, old: Network, new: Network) -> Network:
+    """``network``, which has the layout of ``old``, with the gates that ``new`` adds to that."""
+    if new is old:
+        return network
+    axes, gate = new.axes.copy(), 0
+    for place in range(len(new)):
+        if gate < len(old) and all(
+            np.array_equal(ours[gate], theirs[place])
+            for ours, theirs in ((old.axes, new.axes), (old.pairs, new.pairs))
+        ):
+            axes[place], gate = network.axes[gate], gate + 1
+    return Network(new.pairs, axes, network.frames)
