@@ -34,6 +34,8 @@ class _Recipe:
             state[name] for name in ("model", "options", "registers", "constants", "encoded")
         )
         recovery = registers[:2] if len(registers) - bool(encoded) == 3 else None
+        if recovery is None and registers[1] < registers[0]:
+            settings = replace(settings, purifiers=registers[1])
         recipe = ThermalRecipe(model, settings, registers, constants, recovery)
         if encoded:
             extras = encoded[0].hyperparameters["recipe"].arguments[0][-1]

@@ -14,7 +14,7 @@ from .gates import StepGates
 
 @dataclass(frozen=True, slots=True)
 class PreparedStep:
-    """Gates on the qubits of the retained sites, of the new ones, and of the latter's purifiers."""
+    """Gates that begin some sites, and read others that were begun before."""
 
     new: tuple[int, ...]
     retained: tuple[int, ...]
@@ -23,6 +23,18 @@ class PreparedStep:
     error: float
     parameters: np.ndarray | None = None
     """Which of the trainable parameters move the gates."""
+    bond_qubits: tuple[int, ...] = ()
+    """For a bond step, which also acts on earlier purifiers, what :meth:`qubits` gives."""
+
+    def qubits(self, model: Model) -> tuple[int, ...]:
+        """The qubits of the gates, with n + i for the purifier of qubit i of the system's n.
+
+        Those of a Petz step are the retained sites, the new ones, and the latter's purifiers.
+        """
+        if self.bond_qubits:
+            return self.bond_qubits
+        new = model.qubits_of(self.new)
+        return (*model.qubits_of(self.retained), *new, *(model.num_qubits + q for q in new))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +59,43 @@ class Preparation:
         """The earliest layer in which each step can run."""
         return assign_layers((*step.retained, *step.new) for step in self.steps)
 
+    def finished(self, model: Model) -> list[list[int]]:
+        """For each step, the purifiers that no later one acts on."""
+        last = {q: index for index, step in enumerate(self.steps) for q in step.qubits(model)}
+        finished: list[list[int]] = [[] for _ in self.steps]
+        for qubit, index in last.items():
+            if qubit >= model.num_qubits:
+                finished[index].append(qubit)
+        return finished
+
+    def purifiers(self, model: Model) -> int:
+        """The most purifiers that are in use at once, if the steps run in order."""
+        most, live = 0, set[int]()
+        for step, finished in zip(self.steps, self.finished(model), strict=True):
+            live.update(qubit for qubit in step.qubits(model) if qubit >= model.num_qubits)
+            most = max(most, len(live))
+            live.difference_update(finished)
+        return most
+
     def plan(self, model: Model, settings: Settings, labels: Sequence[Hashable]) -> Plan:
         """As its user sees it, with qubit i of the system on the wire ``labels[i]``."""
-
-        def wires(sites: Sequence[int]) -> tuple[Hashable, ...]:
-            return tuple(labels[qubit] for qubit in model.qubits_of(sites))
-
         cnots = {key: g.gate_counts().get("CNOT", 0) for key, g in self._distinct().items()}
-        rows = tuple(
-            Step(wires(step.new), wires(step.retained), step.error, layer, cnots[id(step.gates)])
-            for step, layer in zip(self.steps, self.layers(), strict=True)
-        )
+        size, rows, used = model.num_qubits, [], set[int]()
+        for step, layer in zip(self.steps, self.layers(), strict=True):
+            qubits = step.qubits(model)
+            new = tuple(labels[q] for q in qubits if q < size and q not in used)
+            retained = tuple(labels[q] for q in qubits if q < size and q in used)
+            purifiers = tuple(labels[q - size] for q in qubits if q >= size and q in used)
+            rows.append(Step(new, retained, step.error, layer, cnots[id(step.gates)], purifiers))
+            used.update(qubits)
         edges = {
             (labels[first], labels[second]): None
             for word in model.words
             for (first, _), (second, _) in pairwise(word)
         }
         schedule = settings.schedule if isinstance(settings.schedule, str) else "custom"
-        return Plan(rows, self.error, settings.method, schedule, tuple(edges))
+        work = self.purifiers(model)
+        return Plan(tuple(rows), self.error, settings.method, schedule, tuple(edges), work)
 
     def _distinct(self) -> dict[int, StepGates]:
         return {id(step.gates): step.gates for step in self.steps}

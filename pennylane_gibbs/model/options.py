@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any
 
 from .accuracy import Accuracy, read_accuracy
@@ -27,6 +28,8 @@ class Settings:
     progress: bool | None = field(default=None, compare=False, repr=False)
     extras: Hashable = ()
     """The method's own options, as it read them."""
+    purifiers: float = inf
+    """How many purifiers may be in use at once."""
 
     def in_order(self, order: Order) -> "Settings":
         """The same settings with the schedule spelt out."""
@@ -35,7 +38,7 @@ class Settings:
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
         kept = self.accuracy, self.schedule, self.method, self.seed
-        return Settings, (*kept, None, self.progress, self.extras)
+        return Settings, (*kept, None, self.progress, self.extras, self.purifiers)
 
 
 def read_options(

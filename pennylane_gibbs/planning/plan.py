@@ -13,18 +13,23 @@ Labels = tuple[Hashable, ...]
 
 @dataclass(frozen=True)
 class Step:
-    """One Petz recovery."""
+    """One Petz recovery, or a bond step, which also acts on the purifiers of prepared wires."""
 
     new: Labels
     """The wires that it adds."""
     retained: Labels
     """The prepared wires that it reads."""
     error: float
-    """Its estimated error on the true state before it, gates included."""
+    """Its estimated error on the true state before it, gates included.
+
+    For a bond step, its measured share of the error of the whole, in quadrature.
+    """
     layer: int
     """Steps of one layer share no wire, and need only earlier layers."""
     cnots: int
     """The number of CNOTs in its circuit."""
+    purifiers: Labels = ()
+    """The prepared wires on whose purifiers it acts. A Petz recovery has none."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +43,8 @@ class Plan:
     method: str
     schedule: str
     _edges: tuple[tuple[Hashable, Hashable], ...] = field(default=(), compare=False)
+    work_wires: int = field(default=1, compare=False)
+    """The most purifiers in use at once: the work wires that these steps take in a GibbsState."""
 
     @cached_property
     def layers(self) -> tuple[tuple[Step, ...], ...]:
@@ -58,6 +65,8 @@ class Plan:
             "worst step": f"{worst.error:.1e}, adding {list(worst.new)}",
             "estimated error": f"{self.estimated_error:.1e}",
         }
+        if bonds := sum(bool(step.purifiers) for step in self.steps):
+            rows["bond steps"] = f"{bonds}, with up to {self.work_wires} purifiers in use at once"
         lines = [f"Plan: {self.schedule} schedule, {self.method} method"]
         return "\n".join(lines + [f"  {name:<16} {value}" for name, value in rows.items()])
 

@@ -10,6 +10,7 @@ from ..model.graph import bandwidth, distances, fronts, sweep_order
 from ..model.system import System
 from ..thermal.cooling import cool
 from ..thermal.mpo import ThermalMPO, is_narrow
+from ..thermal.repeats import site_kinds
 from ..thermal.states import Scan
 from .atlas import Atlas
 from .step import Region
@@ -198,10 +199,4 @@ def _site_kinds(system: System, tolerance: float) -> np.ndarray:
     """A number for each site, equal for sites at which the same terms start."""
     # The fields of a long-range chain differ from site to site in their last digits.
     grid = 1e-4 * tolerance * min(np.abs(system.coefficients).max(initial=0), 1) + 1e-280
-    starts: list[list] = [[] for _ in system.levels]
-    for term, value in zip(system.terms, np.rint(system.coefficients / grid).tolist(), strict=True):
-        first = term[0][0]
-        starts[first].append((tuple((site - first, letters) for site, letters in term), value))
-    kinds: dict[tuple, int] = {}
-    rows = zip(system.levels, system.qubits, map(tuple, starts), strict=True)
-    return np.array([kinds.setdefault(row, len(kinds)) for row in rows])
+    return site_kinds(system, grid)

@@ -100,9 +100,9 @@ class GibbsPurification(StateTemplate):
         return dict(Counter(super().gate_counts()) + Counter(RZ=int(phased)))
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        size, slots = self._recipe.model.num_qubits, []
+        slots = []
         for index, step in enumerate(layout.steps):
-            wires = self._labels((*step.retained, *step.new)) + self._labels(step.new, size)
+            wires = [self.wires.labels[qubit] for qubit in step.qubits(self._recipe.model)]
             slots.append((index, [*wires, *self.work_wires[: step.gates.work_qubits]]))
         return slots
 

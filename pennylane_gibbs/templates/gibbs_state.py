@@ -1,6 +1,7 @@
 """A Gibbs state whose purifiers are reset and reused."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from pennylane.operation import Operator
@@ -23,6 +24,9 @@ class GibbsState(StateTemplate):
     ``work_wires`` and resets it afterwards, as in the paper's Corollary 5, "Reusable workspace". So
     one work wire serves any number of sites. With more, as many steps can run at once. The work
     wires end in 0.
+
+    Bond steps, which cold chains need, keep a purifier until no later step acts on it. They are
+    used only if there are work wires for that, and ``plan.work_wires`` says how many they take.
 
     The trace distance from γ is at most the error of the purification, ``estimated_error``.
 
@@ -65,6 +69,8 @@ class GibbsState(StateTemplate):
                 f"work_wires must hold at least {needed} wires, as many as the largest step adds; "
                 f"got {len(work)}."
             )
+        if len(work) < len(system):
+            settings = replace(settings, purifiers=len(work))
         recipe = ThermalRecipe(model, settings, (len(system), len(work)))
         self._start(recipe, beta, coefficients, [*system, *work])
         self._record(hamiltonian, sentence)
@@ -74,24 +80,27 @@ class GibbsState(StateTemplate):
         return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        steps, free = layout.steps, deque(self._registers[1])
+        model, steps, free = self._recipe.model, layout.steps, deque(self._registers[1])
         order = list(range(len(steps)))
-        if len(free) > max(len(self._labels(step.new)) for step in steps):
+        # Bond steps hold purifiers between them, so chains that ran side by side could run out.
+        if len(free) > layout.purifiers(model) and not any(step.bond_qubits for step in steps):
             order.sort(key=layout.layers().__getitem__)
-        slots = []
+        labels, slots = dict(enumerate(self._registers[0])), []
+        finished = layout.finished(model)
         for index in order:
-            new = self._labels(steps[index].new)
-            borrowed = [free.popleft() for _ in new]
-            free.extend(borrowed)
-            slots.append((index, [*self._labels(steps[index].retained), *new, *borrowed]))
+            qubits = steps[index].qubits(model)
+            labels.update({qubit: free.popleft() for qubit in qubits if qubit not in labels})
+            slots.append((index, [labels[qubit] for qubit in qubits]))
+            free.extend(labels[qubit] for qubit in finished[index])
         return slots
 
     def _operations(self, parts: Parts) -> list[Operator]:
-        operations = []
+        model, operations = self._recipe.model, []
+        finished = parts.layout.finished(model)
         for index, wires in self._slots(parts.layout):
             operations.append(parts.step(index, wires))
-            new = self._labels(parts.layout.steps[index].new)
-            for wire, purified in zip(wires[-len(new) :], new, strict=True):
-                name = f"GibbsState-{id(self)}-{purified!r}"
-                operations.append(Reset(Wires([wire]), reset=True, meas_uid=name))
+            labels = dict(zip(parts.layout.steps[index].qubits(model), wires, strict=True))
+            for qubit in finished[index]:
+                name = f"GibbsState-{id(self)}-{self.wires[qubit - model.num_qubits]!r}"
+                operations.append(Reset(Wires([labels[qubit]]), reset=True, meas_uid=name))
         return operations

@@ -63,8 +63,3 @@ class StateTemplate(ThermalOperation):
     @property
     def _fresh_wires(self) -> tuple[Hashable, ...]:
         return self.wires.labels
-
-    def _labels(self, sites: tuple[int, ...], offset: int = 0) -> tuple[Hashable, ...]:
-        """The wires of ``sites``, in the register that starts at ``offset``."""
-        labels = self.wires.labels
-        return tuple(labels[offset + qubit] for qubit in self._recipe.model.qubits_of(sites))

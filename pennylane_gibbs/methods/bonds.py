@@ -1,0 +1,112 @@
+"""When steps may carry a chain's bond on recent sites and their purifiers, and what they aim at."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+import numpy as np
+
+from ..circuits.gates import StepGates
+from ..circuits.preparation import Preparation, PreparedStep
+from ..model.accuracy import WholeEpsilon
+from ..model.graph import swept_components
+from ..model.options import Settings
+from ..model.system import System
+from ..planning.layout import significant
+from ..thermal.mps import ChainState
+from ..thermal.purification import MAX_BOND, is_chain, purify
+from .cache import CACHE
+from .problem import Problem
+
+TARGET_SHARE = 0.1
+"""The share of the error that the truncation of the target may take."""
+
+
+def allows_bonds(settings: Settings) -> bool:
+    """Whether the user left the steps to us. Otherwise they are the paper's."""
+    by_hand = settings.accuracy.radius is not None or settings.schedule != "sweep"
+    return not by_hand and settings.purifiers > 1
+
+
+def fits_work_wires(preparation: Preparation, problem: Problem) -> bool:
+    """Whether there are wires for all the purifiers that these steps need at once."""
+    return preparation.purifiers(problem.model) <= problem.settings.purifiers
+
+
+@dataclass(frozen=True)
+class Link:
+    """A step of one chain. Qubit 2j is the chain's j-th qubit, and 2j + 1 is its purifier."""
+
+    gates: StepGates
+    qubits: Sequence[int]
+    error: float
+    parameters: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A connected component. Equal ones share their ``system``."""
+
+    sites: Sequence[int]
+    system: System
+    terms: Sequence[int]
+    """The index of each of its terms in the whole system."""
+    tolerance: float
+    """For its whole state: the target's truncation and the gates together."""
+
+    def target(self, max_bond: int = MAX_BOND) -> ChainState:
+        """Its purification, to a small share of the tolerance if ``max_bond`` allows."""
+        aim = TARGET_SHARE * self.tolerance
+        key = purify, self.system.key, aim, max_bond
+        return CACHE.remember(key, lambda: purify(self.system, aim, max_bond))
+
+
+@dataclass(frozen=True)
+class Chains:
+    """A problem whose components are all chains, rings or ladders, or are small."""
+
+    problem: Problem
+    parts: Sequence[Chain]
+    omitted: float
+    """A bound on the error from terms that were too weak to keep."""
+
+    @classmethod
+    def of(cls, problem: Problem, moving: np.ndarray | None = None) -> "Chains | None":
+        """None if it is no such problem. The terms in the mask ``moving`` stay, however weak."""
+        system, whole = problem.system, whole_tolerance(problem)
+        marked, kept = significant(system, WholeEpsilon(whole), moving)
+        omitted = float(np.abs(system.coefficients[~kept]).sum()) / 2
+        marked, indices = marked if kept.all() else marked.select(kept), np.flatnonzero(kept)
+        parts, known = [], dict[tuple, System]()
+        for sites in swept_components(marked):
+            patch, terms = marked.patch_with_terms(sites)
+            if patch.key not in known and not is_chain(patch):
+                return None
+            share = (whole - omitted) * sqrt(len(sites) / len(system))
+            parts.append(Chain(sites, known.setdefault(patch.key, patch), indices[terms], share))
+        return cls(problem, parts, omitted)
+
+    def prepared(self, staircases: Sequence[tuple[Sequence[Link], float]]) -> Preparation:
+        """From the steps of each part, and their distance from its true purification."""
+        model, steps = self.problem.model, []
+        for chain, (links, _) in zip(self.parts, staircases, strict=True):
+            own = model.qubits_of(chain.sites)
+            owners = [site for site in chain.sites for _ in model.sites[site]]
+            begun: set[int] = set()
+            for link in links:
+                sites = dict.fromkeys(owners[qubit // 2] for qubit in link.qubits)
+                new = tuple(site for site in sites if site not in begun)
+                old = tuple(site for site in sites if site in begun)
+                qubits = tuple(own[q // 2] + q % 2 * model.num_qubits for q in link.qubits)
+                steps.append(
+                    PreparedStep(new, old, link.gates, link.error, link.parameters, qubits)
+                )
+                begun.update(new)
+        error = hypot(*(error for _, error in staircases)) + self.omitted
+        return Preparation(steps, min(error, 2.0))
+
+
+def whole_tolerance(problem: Problem) -> float:
+    """The error allowed in the whole state of chains: ``site_epsilon`` holds it over √N."""
+    accuracy = problem.settings.accuracy
+    return min(accuracy.whole, accuracy.step * sqrt(len(problem.model.sites)))

@@ -1,0 +1,104 @@
+"""A long uniform chain as a short one whose middle cell is repeated."""
+
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+import numpy as np
+
+from ..model.system import System
+from .linalg import svd
+from .mps import ChainState, orthonormal
+
+_LONGEST_PERIOD = 12
+
+
+def site_kinds(system: System, grid: float) -> np.ndarray:
+    """A number for each site, equal where the same terms start, with coefficients on ``grid``."""
+    starts: list[list] = [[] for _ in system.levels]
+    for term, value in zip(system.terms, np.rint(system.coefficients / grid).tolist(), strict=True):
+        first = term[0][0]
+        starts[first].append((tuple((site - first, letters) for site, letters in term), value))
+    kinds: dict[tuple, int] = {}
+    rows = zip(system.levels, system.qubits, map(tuple, starts), strict=True)
+    return np.array([kinds.setdefault(row, len(kinds)) for row in rows])
+
+
+@dataclass(frozen=True)
+class Bulk:
+    """The sites from ``start`` to just before ``stop``, whose terms repeat with a ``period``."""
+
+    start: int
+    stop: int
+    period: int
+
+    @classmethod
+    def of(cls, system: System) -> "Bulk":
+        """The longest such run through the middle of a system in sweep order."""
+        kinds = site_kinds(system, 1e-13 * np.abs(system.coefficients).max(initial=0) + 1e-280)
+        middle, best = len(system) // 2, cls(0, 0, 1)
+        for period in range(1, 1 + min(_LONGEST_PERIOD, middle) * (system.tail is None)):
+            breaks = np.flatnonzero(kinds[period:] != kinds[:-period])
+            start = int(breaks[breaks < middle].max(initial=-1)) + 1
+            stop = int(breaks[breaks >= middle].min(initial=len(system) - period)) + period
+            if stop - start > best.stop - best.start + 2 * period:
+                best = cls(start, stop, period)
+        return best
+
+    def shortened(self, system: System, margin: int) -> tuple[System, int]:
+        """The system with ``margin`` sites of the run each side of a cell, and the cells it lacks.
+
+        It is the whole system if little would be saved.
+        """
+        cells = (self.stop - self.start - 2 * margin) // self.period - 1
+        gap, first = cells * self.period, self.start + margin
+        if 4 * gap < len(system):
+            return system, 0
+        kept = [i for i, term in enumerate(system.terms) if not first <= term[0][0] < first + gap]
+        terms = tuple(
+            tuple((site - gap * (term[0][0] >= first), letters) for site, letters in term)
+            for term in map(system.terms.__getitem__, kept)
+        )
+        levels, qubits = (
+            row[:first] + row[first + gap :] for row in (system.levels, system.qubits)
+        )
+        return System(levels, qubits, terms, system.coefficients[kept]), cells
+
+
+def lengthened(state: ChainState, first: int, period: int, cells: int) -> ChainState:
+    """The state with more copies of the ``period`` tensors from ``first`` on.
+
+    Its error is only what that adds: the copies are compared with the tensors that follow the
+    cell, which lie nearer to the end and so differ more than those of the long chain would.
+    """
+    tensors, schmidt = list(state.tensors), list(state.schmidt)
+    cell = tensors[first : first + period]
+    cell[-1] = orthonormal(cell[-1] @ _match(state, first, period), schmidt[first + period - 1])
+    reach = period * max(2, min(first, len(state) - first) // (4 * period))
+    block = np.diag(schmidt[first] ** 2)
+    for site in range(reach):
+        block = np.tensordot(block, tensors[first + site], 1)
+        block = np.tensordot(cell[site % period].conj(), block, (range(3), range(3)))
+    unlike = sqrt(max(2 - 2 * svd(block)[1].sum(), 0) + 1e-15)
+    # A field at one end may weigh the bond's states unevenly for far longer than it moves tensors.
+    size = min(len(schmidt[first]), len(schmidt[first - reach]))
+    drift = float(np.linalg.norm(schmidt[first][:size] - schmidt[first - reach][:size]))
+    tensors[first:first] = cell * cells
+    schmidt[first:first] = schmidt[first : first + period] * cells
+    return ChainState(tensors, schmidt, hypot(unlike, drift) * sqrt(cells * period / reach))
+
+
+def _match(state: ChainState, first: int, period: int) -> np.ndarray:
+    """The states of the bond after the cell, in those of the bond before it.
+
+    That is the overlap of the chain with itself, shifted. Bell pairs, which have every symmetry of
+    the state, make up the shorter copy.
+    """
+    tensors, overlap = state.tensors, np.ones((1, 1))
+    for tensor in reversed(tensors[-period:]):
+        overlap = overlap @ np.trace(tensor, axis1=1, axis2=2).conj().T
+    for site in reversed(range(first, len(tensors) - period)):
+        shifted = (tensors[site + period] @ overlap).reshape(len(tensors[site + period]), -1)
+        overlap = shifted @ tensors[site].reshape(len(tensors[site]), -1).conj().T
+        overlap /= np.linalg.norm(overlap) or 1.0
+    left, _, right = svd(state.schmidt[first + period][:, None] * overlap * state.schmidt[first])
+    return left @ right
