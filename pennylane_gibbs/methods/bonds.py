@@ -49,7 +49,7 @@ class Chain:
 
     sites: Sequence[int]
     system: System
-    terms: Sequence[int]
+    terms: np.ndarray
     """The index of each of its terms in the whole system."""
     tolerance: float
     """For its whole state: the target's truncation and the gates together."""
