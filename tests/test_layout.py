@@ -1,6 +1,7 @@
 """The folders import in one direction, and only what the package declares."""
 
 import ast
+import itertools
 import re
 import sys
 import tomllib
@@ -58,3 +59,28 @@ def test_the_dependencies_are_what_is_imported():
     used -= {"pennylane_gibbs", "jax", "torch", "matplotlib", "distributed"}  # itself, and extras
     owners = packages_distributions()
     assert {min(owners[name], key=len).lower().replace("_", "-") for name in used} == declared
+
+
+def test_private_names_of_libraries_stand_in_one_file():
+    """An underscored attribute that the package does not define is another library's."""
+    trees = {
+        path: list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        for path in (ROOT / "pennylane_gibbs").rglob("*.py")
+    }
+    own = {"_replace", "_asdict", "_fields"}  # public, on named tuples
+    for node in itertools.chain(*trees.values()):
+        if isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            own.add(getattr(node, "attr", getattr(node, "id", "")))
+    del trees[ROOT / "pennylane_gibbs/model/private.py"]
+    used = {
+        (path.name, node.attr)
+        for path, nodes in trees.items()
+        for node in nodes
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)
+    }
+    assert not {pair for pair in used if pair[1] not in own}
+    foreign = (name for name in imports("") if name[0] in ("pennylane", "networkx"))
+    hidden = [name[-1] for name in foreign if any(part.startswith("_") for part in name)]
+    assert hidden == ["_map_to_resource_op"]

@@ -11,9 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..model.operators import pauli_weights
 from ..thermal.petz import isometry_tangents
 from .circuit import GENERATORS, Circuit, Instruction
 from .depth import delayed, delays_of
+
+MAX_ROTATED_QUBITS = 6
+"""The widest step whose derivatives go into Pauli rotations: it takes up to 4^n of them."""
 
 _ANGLE_STEP = 1e-5
 
@@ -109,14 +113,22 @@ class ListedGates(StepGates):
         matrix.flags.writeable = False
         return matrix
 
-    def second_derivative(self) -> np.ndarray:
-        """That of the matrix in the first parameter. It needs :attr:`bend`."""
+    def expansion(self) -> np.ndarray:
+        """A and B, shape (2, 2^n, 2^n), in exp(xA + x²B/2) U for the first parameter x.
+
+        It needs :attr:`bend`.
+        """
         assert self.bend is not None
         weight, first = self.bend.weight, self.generators()[0]
         moved = first @ self.isometry
         rest = self.bend.change - 2 * moved @ self.bend.slope - first @ moved @ weight
         turn = isometry_tangents(self.isometry, weight, rest[None])
-        return (first @ first + generators_of(self.isometry, turn)[0]) @ self.matrix
+        return np.array([first, generators_of(self.isometry, turn)[0]])
+
+    def second_derivative(self) -> np.ndarray:
+        """That of the matrix in the first parameter."""
+        first, second = self.expansion()
+        return (first @ first + second) @ self.matrix
 
     @property
     def nbytes(self) -> int:
@@ -206,3 +218,20 @@ def generators_of(isometry: np.ndarray, tangents: np.ndarray) -> np.ndarray:
     inverse = isometry.conj().T
     half = (tangents - isometry @ (inverse @ tangents) / 2) @ inverse
     return half - half.conj().transpose(0, 2, 1)
+
+
+def pauli_rotations(generators: np.ndarray) -> dict[str, np.ndarray]:
+    """The rate of each Pauli word's angle, shape (m,), for generators of shape (m, 2^n, 2^n).
+
+    The identity is a word too: a control makes it felt.
+    """
+    count = len(generators[0]).bit_length() - 1
+    if count > MAX_ROTATED_QUBITS:
+        raise ValueError(
+            f"A trainable step on {count} wires is too wide to differentiate gate by gate. Use "
+            'diff_method="backprop" on default.qubit, or for a first derivative method="fitted".'
+        )
+    rates = -2 * pauli_weights(generators, count).imag
+    used = np.abs(rates).max(axis=0) > 1e-7 * np.abs(rates).max()
+    words = map("".join, itertools.product("IXYZ", repeat=count))
+    return dict(itertools.compress(zip(words, rates.T, strict=True), used))

@@ -20,6 +20,7 @@ from pennylane.ops import Conditional, MidMeasure, SProd
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from ..model.private import derivative_traces
 from ..model.recording import unrecorded
 from .adjoint import is_rotation
 from .isometries import COMMON, INERT
@@ -77,13 +78,8 @@ def check_tape(tape: QuantumScript, wires: Wires | None, training: bool) -> Tran
 
 def _derivative_order(tape: QuantumScript) -> int:
     """How many derivatives autograd or JAX is taking. All but the first would silently be zero."""
-    traces = set()
-    for item in tape.operations + [mp.obs for mp in tape.measurements if mp.obs is not None]:
-        for value in item.data:
-            while type(value).__name__ in ("ArrayBox", "JVPTracer", "LinearizeTracer"):
-                traces.add(value._trace)
-                value = value.primal if hasattr(value, "primal") else value._value
-    return len(traces)
+    items = tape.operations + [mp.obs for mp in tape.measurements if mp.obs is not None]
+    return len({trace for op in items for value in op.data for trace in derivative_traces(value)})
 
 
 @qml.transform

@@ -1,9 +1,10 @@
-"""The private names of PennyLane that have no public route. No other file may use one.
+"""What we need from PennyLane's insides, having no public route. No other file may reach in.
 
 ``tests/model/test_private.py`` checks that each still does what is said here.
 """
 
 import copy
+import traceback
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
@@ -38,3 +39,19 @@ def is_applied_copy(operator: Any) -> bool:
     order than building does, and copying again keeps that order.
     """
     return list(vars(operator))[:2] == list(vars(copy.copy(operator)))[:2]
+
+
+def derivative_traces(value: Any) -> list[Any]:
+    """One object for each derivative in ``value`` that autograd or JAX is taking."""
+    traces = []
+    while type(value).__name__ in ("ArrayBox", "JVPTracer", "LinearizeTracer"):
+        traces.append(value._trace)
+        value = value.primal if hasattr(value, "primal") else value._value
+    return traces
+
+
+def is_expanding_for_noise() -> bool:
+    """Whether a noise transform has asked for a decomposition. Only the call stack tells."""
+    frames = (frame for frame, _ in traceback.walk_stack(None))
+    modules = ("pennylane.noise.add_noise", "pennylane.noise.insert_ops")
+    return any(frame.f_globals.get("__name__") in modules for frame in frames)

@@ -7,7 +7,9 @@ from typing import Any
 import autoray
 import numpy as np
 import pennylane as qml
-from autograd.tracer import getval, isbox
+from autograd.tracer import getval
+
+from .private import derivative_traces
 
 _PLAIN = (int, float, complex, np.number)
 
@@ -49,10 +51,7 @@ def constant(value: Any, name: str, moves: Callable[[Any], bool] = is_trainable)
 
 def nesting(value: Any) -> int | None:
     """How many derivatives in ``value`` are being taken. None for torch, which decides later."""
-    if autoray.infer_backend(value) == "torch":
-        return None
-    inner = getattr(value, "_value" if isbox(value) else "primal", None)
-    return 0 if inner is None else 1 + (nesting(inner) or 0)
+    return None if autoray.infer_backend(value) == "torch" else len(derivative_traces(value))
 
 
 def concrete(value: Any) -> np.ndarray | None:

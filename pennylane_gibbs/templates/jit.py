@@ -20,6 +20,7 @@ from ..methods import prepare
 from ..methods.exact import ExactMethod
 from ..methods.problem import Problem
 from ..model.options import Settings
+from ..model.private import is_expanding_for_noise
 from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, jax_limited, limited, stacked
 
 _EXACT = ExactMethod()
@@ -45,6 +46,11 @@ class TracedStep(Operation):
     @staticmethod
     def compute_decomposition(matrix: Any, wires: WiresLike) -> list[Operator]:
         """One ``QubitUnitary``, for devices that take it."""
+        if is_expanding_for_noise():
+            raise ValueError(
+                "Under jax.jit, a Gibbs template with traced parameters has no gates to add noise "
+                "to. Pass plain numbers for beta and the coefficients, or leave jax.jit out."
+            )
         return [
             QubitUnitary(limited(matrix, 0, _BACKPROP_ONLY), wires=wires, refusal=_BACKPROP_ONLY)
         ]

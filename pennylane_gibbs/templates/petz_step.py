@@ -11,11 +11,16 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
 from ..circuits.depth import delayed, delays_of
-from ..circuits.gates import ListedGates
-from ..model.private import queue_lock
+from ..circuits.gates import ListedGates, pauli_rotations
+from ..model.private import is_expanding_for_noise, queue_lock
 from ..model.recording import unrecorded
 from ..model.tracing import concrete, nesting
 from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, limited, linear, stacked
+
+_NOISY = (
+    "Under a noise transform, a Gibbs template has only first derivatives, and only with "
+    'method="fitted", whose gates carry them.'
+)
 
 Member = tuple[ListedGates, Any]
 """Gates, and the displacement of the parameters that move them, or None."""
@@ -78,12 +83,15 @@ class PetzStep(Operation):
         """CNOTs and one-qubit gates, and the rotations by zero that carry exact derivatives."""
         members, batched = cls._members(data, gates)
         labels = list(wires)
+        if any(shift is not None for _, shift in members) and is_expanding_for_noise():
+            # Rotations that follow a step's noise are not how its noisy gates move.
+            members = [
+                (g, s if s is None else limited(s, 0 if g.rotations else 1, _NOISY))
+                for g, s in members
+            ]
         if any(moved.bend and (nesting(shift) or 0) > 1 for moved, shift in members):
-            # Angles have no second derivatives, so a matrix that equals 1 carries both.
-            turns = [_matrix(*member) @ member[0].matrix.conj().T for member in members]
             with queue_lock():
-                rest = cls._at_rest(data, wires, gates)
-                return [rest, QubitUnitary(stacked(turns) if batched else turns[0], labels)]
+                return [cls._at_rest(data, wires, gates), *_second_order(members, batched, labels)]
         members = [(g, s if s is None else limited(s, 1, HIGHER_DERIVATIVE)) for g, s in members]
         if words := _words([moved for moved, _ in members]):
             columns = [[(0.0, moved.rotations.get(word)) for word in words] for moved, _ in members]
@@ -209,12 +217,42 @@ def _angles(
     return angles
 
 
+def _second_order(members: Sequence[Member], batched: bool, labels: list) -> list[Operator]:
+    """Rotations by zero with the first two derivatives in β: half of each, there and back."""
+    rates = [pauli_rotations(gates.expansion() / 2) for gates, _ in members]
+    words = sorted(set().union(*rates))
+    powers = [(gates, stacked([shift[0], shift[0] * shift[0] / 2])) for gates, shift in members]
+    angles = _angles(powers, [[(0.0, own.get(word)) for word in words] for own in rates], batched)
+    pairs = list(zip(angles, words, strict=True))
+    # Only backpropagation takes this gate. Other routes would drop the second derivative.
+    guard = QubitUnitary(
+        linear(np.eye(2) + 0j, powers[0][1], np.zeros((2, 2, 2), complex)), labels[:1]
+    )
+    return [guard, *(gate for pair in pairs + pairs[::-1] for gate in _rotation(*pair, labels))]
+
+
 def _rotation(angle: Any, word: str, labels: Sequence[Hashable]) -> list[Operator]:
     """With no identity letter, which ``qml.metric_tensor`` would turn into a control."""
     wires = [wire for wire, letter in zip(labels, word, strict=True) if letter != "I"]
     if not wires:
         return [qml.PhaseShift(-angle, [labels[0]]), qml.RZ(angle, [labels[0]])]
-    return [qml.PauliRot(angle, word.replace("I", ""), wires=wires)]
+    letters = word.replace("I", "")
+    if not qml.math.ndim(angle):
+        return [qml.PauliRot(angle, letters, wires=wires)]
+    # A PauliRot would become a MultiRZ, which stays batched when PennyLane splits the batch.
+
+    def turns(sign: int) -> list[Operator]:
+        pairs = [
+            (wire, letter) for wire, letter in zip(wires, letters, strict=True) if letter != "Z"
+        ]
+        return [
+            qml.H([w]) if letter == "X" else qml.RX(sign * np.pi / 2, [w]) for w, letter in pairs
+        ]
+
+    def ladder() -> list[Operator]:
+        return [qml.CNOT([wire, wires[0]]) for wire in wires[1:]]
+
+    return [*turns(1), *ladder(), qml.RZ(angle, [wires[0]]), *ladder(), *turns(-1)]
 
 
 for _kind in (PetzStep, ScanStep):

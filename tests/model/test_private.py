@@ -46,3 +46,31 @@ def test_the_estimator_asks_before_it_expands():
 def test_an_applied_copy_is_told_from_a_built_operator(operator):
     (applied,) = qml.tape.make_qscript(qml.apply)(operator)
     assert private.is_applied_copy(applied) and not private.is_applied_copy(operator)
+
+
+def test_derivatives_are_counted():
+    counts = []
+
+    def square(x):
+        counts.append(len(private.derivative_traces(x)))
+        return x * x
+
+    square(0.5), qml.grad(qml.grad(square))(qml.numpy.array(0.5))
+    jax = pytest.importorskip("jax")
+    jax.jit(square)(0.5), jax.grad(square)(0.5), jax.hessian(square)(0.5)
+    assert counts == [0, 2, 0, 1, 2]
+
+
+def test_a_noise_transform_is_seen_while_it_expands(monkeypatch):
+    seen = []
+
+    class Spy(qml.operation.Operation):
+        def decomposition(self):
+            seen.append(private.is_expanding_for_noise())
+            return [qml.X(0)]
+
+    monkeypatch.setattr(qml.templates, "Spy", Spy, raising=False)
+    tape = qml.tape.QuantumScript([Spy(0)])
+    qml.compile(tape), qml.add_noise(tape, qml.NoiseModel({}))
+    qml.noise.insert(tape, qml.BitFlip, 0.1)
+    assert seen == [False, True, True]

@@ -1,6 +1,5 @@
 """The constructive circuit of an isometry, and rotations that carry its derivatives."""
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,14 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ...circuits.circuit import Instruction
-from ...circuits.gates import Bend, ListedGates, generators_of
-from ...model.operators import pauli_weights
+from ...circuits.gates import Bend, ListedGates, generators_of, pauli_rotations
 from ...synthesis import Dilation
 from ...thermal.linalg import svd
 from ..cache import CACHE
-
-MAX_SHIFTED_QUBITS = 6
-"""The widest exact step that is differentiated gate by gate: it takes up to 4^n rotations."""
 
 _STEP = 1e-6  # in the isometry
 
@@ -73,17 +68,8 @@ class MovingGates(ExactGates):
 
     @cached_property
     def rotations(self) -> dict[str, np.ndarray]:
-        """See :attr:`ListedGates.rotations`. The identity is one: a control makes it felt."""
-        count = self.num_qubits
-        if count > MAX_SHIFTED_QUBITS:
-            raise ValueError(
-                f'A trainable step of method="exact" on {count} wires is too wide to differentiate '
-                f'gate by gate. Use diff_method="backprop" on default.qubit, or method="fitted".'
-            )
-        rates = -2 * pauli_weights(self.generators(), count).imag
-        used = np.abs(rates).max(axis=0) > 1e-7 * np.abs(rates).max()
-        words = map("".join, itertools.product("IXYZ", repeat=count))
-        return dict(itertools.compress(zip(words, rates.T, strict=True), used))
+        """See :attr:`ListedGates.rotations`."""
+        return pauli_rotations(self.generators())
 
     def on_every_input(self) -> "MovingGates | None":
         """See :meth:`ListedGates.on_every_input`."""
@@ -91,18 +77,25 @@ class MovingGates(ExactGates):
 
     @cached_property
     def _completed(self) -> "MovingGates | None":
-        """The constructive unitary jumps where its singular values meet or vanish."""
+        """The constructive unitary jumps where its singular values meet or vanish.
+
+        Rounding then decides it, which a random direction shows even where the tangents do not.
+        """
         unitary, changes = self.matrix, []
-        for tangent in self._tangents:
+        noise = np.random.default_rng(0).normal(size=self.isometry.shape)
+        for tangent in (noise, *self._tangents):
             step = _STEP / (np.abs(tangent).max() or 1.0)
             ends = (svd(self.isometry + sign * step * tangent) for sign in (1, -1))
             ahead, behind = (Dilation(left @ right).matrix() for left, _, right in ends)
-            if np.abs(ahead + behind - 2 * unitary).max() > 1e-3 * _STEP:
+            if (
+                np.abs(ahead + behind - 2 * unitary).max()
+                > 0.01 * np.abs(ahead - behind).max() + 1e-9
+            ):
                 return None
             changes.append((ahead - behind) / (2 * step))
         rest = np.eye(len(unitary)) - self.isometry @ self.isometry.conj().T
         completed = MovingGates(self.isometry, self._tangents, None)
-        completed._beyond = rest @ np.array(changes) @ unitary.conj().T @ rest
+        completed._beyond = rest @ np.array(changes[1:]) @ unitary.conj().T @ rest
         return completed
 
     @property
