@@ -21,6 +21,7 @@ from .workflows import fit_gibbs_model, free_energy, markov_profile, thermal_exp
 from .workflows.expectations import ThermalExpectations
 from .workflows.learning import FitStep, GibbsFit
 from .workflows.markov import MarkovProfile
+from .workflows.placement import place
 
 __version__ = _version("pennylane-gibbs")
 
@@ -42,6 +43,7 @@ __all__ = [
     "fit_gibbs_model",
     "free_energy",
     "markov_profile",
+    "place",
     "thermal_expval",
 ]
 
