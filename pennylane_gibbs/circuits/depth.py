@@ -4,9 +4,16 @@ The *delays* of a circuit on n qubits have shape (n, n): the most CNOTs on any p
 its start to qubit j at its end, or −∞ where there is no path.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
+
+_TWO_QUBIT_GATES = {"CNOT": 1, "CY": 1, "CZ": 1, "Toffoli": 6}
+
+
+def two_qubit_gates(counts: Mapping[str, int]) -> int:
+    """Their number, with a Toffoli gate as six CNOTs. It bounds the depth."""
+    return sum(_TWO_QUBIT_GATES.get(name, 0) * count for name, count in counts.items())
 
 
 def delays_of(num_qubits: int, pairs: Iterable[Sequence[int]]) -> np.ndarray:

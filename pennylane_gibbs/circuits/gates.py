@@ -14,7 +14,7 @@ import numpy as np
 from ..model.operators import pauli_weights
 from ..thermal.petz import isometry_tangents
 from .circuit import GENERATORS, Circuit, Instruction
-from .depth import delayed, delays_of
+from .depth import delayed, delays_of, two_qubit_gates
 
 MAX_ROTATED_QUBITS = 6
 """The widest step whose derivatives go into Pauli rotations: it takes up to 4^n of them."""
@@ -34,11 +34,11 @@ class StepGates(ABC):
         """The number of gates of each name."""
 
     def advance(self, ready: np.ndarray) -> np.ndarray:
-        """The two-qubit depth on each of its qubits after it, given that before it."""
-        raise ValueError(
-            'depth() needs method="fitted" or "exact", whose gates are few enough to list. '
-            'gate_counts()["CNOT"] is an upper bound.'
-        )
+        """The two-qubit depth on each of its qubits after it, given that before it.
+
+        Where the gates are too many to list, it is an upper bound.
+        """
+        return np.full_like(ready, ready.max() + two_qubit_gates(self.gate_counts()))
 
     @property
     def nbytes(self) -> int:

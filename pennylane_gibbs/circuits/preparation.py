@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 
@@ -47,8 +48,23 @@ class Preparation:
 
     @property
     def work_qubits(self) -> int:
-        """How many qubits the steps borrow. They all use the same ones."""
+        """The fewest qubits that the steps can borrow, which they then use in turn."""
         return max(step.gates.work_qubits for step in self.steps)
+
+    def workspace(self, capacity: float = inf) -> dict[int, slice]:
+        """The work qubits of each step, by its index, in the order in which the steps run.
+
+        Steps of one layer get qubits of their own, as far as ``capacity`` allows.
+        """
+        if not self.work_qubits:
+            return dict.fromkeys(range(len(self.steps)), slice(0, 0))
+        places, previous, end = {}, 0, 0
+        for index, layer in sorted(enumerate(self.layers()), key=lambda pair: pair[1]):
+            size = self.steps[index].gates.work_qubits
+            start = end if layer == previous and end + size <= capacity else 0
+            previous, end = layer, start + size
+            places[index] = slice(start, end)
+        return places
 
     @property
     def nbytes(self) -> int:

@@ -12,6 +12,7 @@ from pennylane.decomposition import adjoint_resource_rep
 from pennylane.operation import Operation
 from pennylane.wires import Wires, WiresLike
 
+from ..circuits.depth import two_qubit_gates
 from ..encodings.circuit import Gate
 from ..encodings.compiled import ErrorKind
 from ..encodings.encoding import embedded
@@ -112,6 +113,10 @@ class EncodedOperation(Operation):
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name in the decomposition, found without listing them."""
         return self._recipe.compiled.encoding.gate_counts()
+
+    def depth(self) -> int:
+        """An upper bound on the two-qubit depth, with a Toffoli gate as six CNOTs."""
+        return two_qubit_gates(self.gate_counts())
 
     @property
     def resource_params(self) -> dict[str, Any]:

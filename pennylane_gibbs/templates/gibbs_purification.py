@@ -50,8 +50,9 @@ class GibbsPurification(StateTemplate):
         method (str): ``"fitted"``, ``"exact"`` or ``"block_encoding"``
         sites: groups of wires that each form one site
         levels: the number of basis states in use, for all sites or for each
-        work_wires: for ``"block_encoding"``; fresh labels by default. That method also takes
-            the compiler's options, which the manual lists.
+        work_wires: for ``"block_encoding"``. As many steps run at once as they have room for; the
+            default is fresh labels for a whole layer. That method also takes the compiler's
+            options, which the manual lists.
         executor: where steps are compiled: a ``concurrent.futures`` or ``qml.concurrency``
             executor, or a Dask client
         progress (bool): whether to show a progress bar; by default, only for long compiles
@@ -100,10 +101,10 @@ class GibbsPurification(StateTemplate):
         return dict(Counter(super().gate_counts()) + Counter(RZ=int(phased)))
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        slots = []
-        for index, step in enumerate(layout.steps):
-            wires = [self.wires.labels[qubit] for qubit in step.qubits(self._recipe.model)]
-            slots.append((index, [*wires, *self.work_wires[: step.gates.work_qubits]]))
+        slots, work = [], self.work_wires.labels
+        for index, place in layout.workspace(len(work)).items():
+            qubits = layout.steps[index].qubits(self._recipe.model)
+            slots.append((index, [*(self.wires.labels[qubit] for qubit in qubits), *work[place]]))
         return slots
 
     def _operations(self, parts: Parts) -> list[Operator]:

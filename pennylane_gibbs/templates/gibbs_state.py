@@ -9,7 +9,7 @@ from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
 from ..methods import METHODS
-from ..model.checks import disjoint_wires, wire_list
+from ..model.checks import disjoint_wires, wire_list, work_register
 from .parts import Parts
 from .recipe import ThermalRecipe
 from .reset import Reset
@@ -28,14 +28,18 @@ class GibbsState(StateTemplate):
     Bond steps, which cold chains need, keep a purifier until no later step acts on it. They are
     used only if there are work wires for that, and ``plan.work_wires`` says how many they take.
 
+    With ``method="block_encoding"`` a step borrows the work wires of its gates too. Those are not
+    reset: they return to 0 by themselves, to within the error.
+
     The trace distance from γ is at most the error of the purification, ``estimated_error``.
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
         beta: the inverse temperature, or a one-dimensional batch
         wires: the system
-        work_wires: at least as many wires as one step adds
-        **options: those of :class:`~.GibbsPurification`, with ``"fitted"`` or ``"exact"`` as method
+        work_wires: at least as many wires as one step adds. ``"block_encoding"`` takes more, and
+            by default makes fresh labels for one step at a time.
+        **options: those of :class:`~.GibbsPurification`
 
     **Example**
 
@@ -50,48 +54,62 @@ class GibbsState(StateTemplate):
     """
 
     def __init__(
-        self, hamiltonian: Any, beta: Any, wires: WiresLike, work_wires: WiresLike, **options: Any
+        self,
+        hamiltonian: Any,
+        beta: Any,
+        wires: WiresLike,
+        work_wires: WiresLike | None = None,
+        **options: Any,
     ) -> None:
-        system, work = wire_list(wires, "wires"), wire_list(work_wires, "work_wires")
-        disjoint_wires(wires=system, work_wires=work)
+        system = wire_list(wires, "wires")
         sentence, model, coefficients, settings = read_state(hamiltonian, system, options)
-        if METHODS[settings.method].borrows:
-            raise ValueError(
-                'GibbsState takes method="fitted" or "exact". '
-                f'For method="{settings.method}", use GibbsPurification.'
-            )
+        borrows = METHODS[settings.method].borrows  # then only its gates tell how many it takes
+        work = wire_list(work_wires, "work_wires", allow_empty=borrows)
+        disjoint_wires(wires=system, work_wires=work)
         blocks = settings.schedule
         if isinstance(blocks, str):
             blocks = tuple((site,) for site in range(len(model.sites)))
         needed = max(len(model.qubits_of(block)) for block in blocks)
-        if len(work) < needed:
+        if len(work) < needed and not borrows:
             raise ValueError(
                 f"work_wires must hold at least {needed} wires, as many as the largest step adds; "
                 f"got {len(work)}."
             )
-        if len(work) < len(system):
+        if len(work) < len(system) and not borrows:
             settings = replace(settings, purifiers=len(work))
         recipe = ThermalRecipe(model, settings, (len(system), len(work)))
-        self._start(recipe, beta, coefficients, [*system, *work])
+        self._start(recipe, beta, coefficients, [*system, *work], work_wires)
         self._record(hamiltonian, sentence)
+
+    def _borrowed(self, given: Any, preparation: Preparation) -> Wires:
+        """Wires that were given hold the purifiers and the gates' own work qubits alike."""
+        needed = preparation.purifiers(self._recipe.model) + preparation.work_qubits
+        return work_register(given, needed, Wires(self._registers[0]))[len(self.work_wires) :]
+
+    @property
+    def work_wires(self) -> Wires:
+        """The wires that the steps borrow."""
+        return self.wires[self._recipe.model.num_qubits :]
 
     def gate_counts(self) -> dict[str, int]:
         """The number of gates of each name, and of resets, without expanding the circuit."""
         return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        model, steps, free = self._recipe.model, layout.steps, deque(self._registers[1])
+        model, steps, free = self._recipe.model, layout.steps, deque(self.work_wires)
         order = list(range(len(steps)))
         # Bond steps hold purifiers between them, so chains that ran side by side could run out.
-        if len(free) > layout.purifiers(model) and not any(step.bond_qubits for step in steps):
+        spare = len(free) > layout.purifiers(model) + layout.work_qubits
+        if spare and not any(step.bond_qubits for step in steps):
             order.sort(key=layout.layers().__getitem__)
         labels, slots = dict(enumerate(self._registers[0])), []
         finished = layout.finished(model)
         for index in order:
             qubits = steps[index].qubits(model)
             labels.update({qubit: free.popleft() for qubit in qubits if qubit not in labels})
-            slots.append((index, [labels[qubit] for qubit in qubits]))
-            free.extend(labels[qubit] for qubit in finished[index])
+            work = [free.popleft() for _ in range(steps[index].gates.work_qubits)]
+            slots.append((index, [*(labels[qubit] for qubit in qubits), *work]))
+            free.extend([*(labels[qubit] for qubit in finished[index]), *work])
         return slots
 
     def _operations(self, parts: Parts) -> list[Operator]:
@@ -99,7 +117,7 @@ class GibbsState(StateTemplate):
         finished = parts.layout.finished(model)
         for index, wires in self._slots(parts.layout):
             operations.append(parts.step(index, wires))
-            labels = dict(zip(parts.layout.steps[index].qubits(model), wires, strict=True))
+            labels = dict(zip(parts.layout.steps[index].qubits(model), wires, strict=False))
             for qubit in finished[index]:
                 name = f"GibbsState-{id(self)}-{self.wires[qubit - model.num_qubits]!r}"
                 operations.append(Reset(Wires([labels[qubit]]), reset=True, meas_uid=name))

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from math import inf
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from pennylane.wires import Wires
 from ..circuits.preparation import Preparation
 from ..methods import METHODS
 from ..methods.problem import Problem
-from ..model.checks import real_number, real_numbers, work_register
+from ..model.checks import real_number, real_numbers, wire_list, work_register
 from ..model.private import capture_primitive, queue_lock
 from ..model.recording import active_queues, unrecorded
 from ..model.tracing import concrete, constant, is_followed, is_plain, is_trainable, nesting
@@ -84,10 +85,16 @@ class ThermalOperation(Operation):
             return
         recipe.prepared.update(zip(self._problems(), self._preparations(), strict=True))
         if method.borrows:
-            work = work_register(work_wires, self._preparations()[0].work_qubits, self.wires)
+            work = self._borrowed(work_wires, self._preparations()[0])
             recipe = replace(recipe, registers=(*recipe.registers, len(work)))
             with unrecorded():
                 self._set(data, Wires([*wires, *work]), recipe)
+
+    def _borrowed(self, given: Any, preparation: Preparation) -> Wires:
+        """The work wires to add: of the ``given`` ones, as many as the steps can use at once."""
+        room = inf if given is None else len(wire_list(given, "work_wires", allow_empty=True))
+        needed = max(place.stop for place in preparation.workspace(room).values())
+        return work_register(given, needed, self.wires)
 
     def _record(self, hamiltonian: Any, sentence: Mapping) -> None:
         """Take the Hamiltonian's place in a QNode."""
@@ -197,6 +204,7 @@ class ThermalOperation(Operation):
         """The two-qubit depth, without expanding the circuit.
 
         It is the most CNOTs on any path through the gates, with each as early as its wires allow.
+        With ``method="block_encoding"`` it is an upper bound, and a Toffoli gate is six CNOTs.
         """
         members = self._members()
         return total_depth(members, self._slots(members[0]))
