@@ -12,6 +12,7 @@ from .circuits.circuit import Circuit
 from .circuits.gates import CircuitGates
 from .circuits.preparation import Preparation, PreparedStep
 from .devices.simulation import DeviceOptions
+from .methods.block_encoding.options import EncodingOptions
 from .methods.block_encoding.recipe import EncodedGates, EncodingRecipe, correction_of, step_of
 from .methods.exact.gates import ExactGates, MovingGates
 from .methods.problem import Problem
@@ -38,7 +39,7 @@ class _Recipe:
             settings = replace(settings, purifiers=registers[1])
         recipe = ThermalRecipe(model, settings, registers, constants, recovery)
         if encoded:
-            extras = encoded[0].hyperparameters["recipe"].arguments[0][-1]
+            extras = EncodingOptions(encoded[0].hyperparameters["recipe"].arguments[0][-1])
             recipe = replace(recipe, settings=replace(settings, extras=extras))
             problem = Problem(model, recipe.settings, constants, recovery=recovery)
             recipe.prepared[problem] = _encoded_preparation(problem, encoded)

@@ -1,7 +1,7 @@
 """What every method returns: steps that are gates, on numbered sites."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from math import inf
 
@@ -45,6 +45,8 @@ class Preparation:
     steps: Sequence[PreparedStep]
     error: float
     phase: float = 0.0
+    radius: int | None = field(default=None, kw_only=True)
+    """See :attr:`Plan.radius`."""
 
     @property
     def work_qubits(self) -> int:
@@ -110,8 +112,16 @@ class Preparation:
             for (first, _), (second, _) in pairwise(word)
         }
         schedule = settings.schedule if isinstance(settings.schedule, str) else "custom"
-        work = self.purifiers(model)
-        return Plan(tuple(rows), self.error, settings.method, schedule, tuple(edges), work)
+        work = self.purifiers(model) + self.work_qubits
+        return Plan(
+            tuple(rows),
+            self.error,
+            settings.method,
+            schedule,
+            tuple(edges),
+            work,
+            radius=self.radius,
+        )
 
     def _distinct(self) -> dict[int, StepGates]:
         return {id(step.gates): step.gates for step in self.steps}

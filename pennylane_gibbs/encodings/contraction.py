@@ -15,7 +15,7 @@ import numpy as np
 from ..model.errors import AccuracyError
 from .circuit import Gate, Part, Series
 from .defects import Spectrum
-from .encoding import Encoding, Layout
+from .encoding import Call, Encoding, Layout
 from .gadgets import rotation
 from .linear_combination import LinearCombination
 from .product import Product
@@ -64,14 +64,35 @@ def contraction(
     return Contraction(scaled.declared(norm=math.sqrt(spectrum.high / normalization)), floor)
 
 
+class Trial(Encoding):
+    """E on halves of Bell pairs. Its ancillas are then all zero with the probability a/α².
+
+    It numbers ``sites``, which cover those of E, from 0, and their partners after them.
+    """
+
+    def __init__(self, evolution: Encoding, sites: Sequence[int]) -> None:
+        partners = [max(sites) + 1 + site for site in sites]
+        self.product = Product(evolution, BellPairs(sites, partners))
+        self.inputs, self.outputs = (), tuple(range(2 * len(sites)))
+        self.alpha, self.norm, self.error = evolution.alpha, evolution.norm, evolution.error
+        self.ancillas = evolution.ancillas
+
+    def circuit(self, layout: Layout) -> Part:
+        sites = {site: layout.sites[place] for place, site in enumerate(self.product.sites)}
+        return Call(self.product, layout._replace(sites=sites))
+
+    def _block(self, time: float) -> np.ndarray:
+        return self.product.block()
+
+
 def estimate_normalization(
     mean: float, alpha: float, accuracy: float, failure: float, rng: np.random.Generator
 ) -> tuple[float, int]:
     """The normalisation a from simulated trials, and their number.
 
-    A trial runs the encoding of E on halves of Bell pairs, and succeeds with probability
-    ``mean``/α². The estimate is within a relative ``accuracy``, except with probability
-    ``failure``. The count is Chernoff's, which is smaller than Hoeffding's for rare successes.
+    A :class:`Trial` succeeds with probability ``mean``/α². The estimate is within a relative
+    ``accuracy``, except with probability ``failure``. The count is Chernoff's, which is smaller
+    than Hoeffding's for rare successes.
     """
     chance = min(mean / alpha**2, 1.0)
     trials = math.ceil((2 + accuracy) * math.log(2 / failure) / (accuracy**2 * chance))

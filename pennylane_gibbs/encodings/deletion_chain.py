@@ -12,11 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.errors import AccuracyError
-from .contraction import BellPairs, Contraction, contraction, estimate_normalization
+from .contraction import BellPairs, Contraction, Trial, contraction, estimate_normalization
 from .defects import Spectrum, contraction_spectrum, suits_dense_algebra
-from .evolution import check_generator, evolution
+from .evolution import check_change, evolution
 from .paulis import Paulis, Terms
-from .product import Product
 from .references import deletion_order, next_reference
 
 # Up to this many sites, a simulated trial succeeds with the probability of the real circuit.
@@ -32,7 +31,7 @@ class StepOptions:
     reference_window: int = 7
     references: tuple[Terms, ...] | None = None
     deletion_order: tuple[int, ...] | None = None
-    normalization: str = "computed"
+    normalization: str | tuple[float, ...] = "computed"
     failure_probability: float = 1e-3
     seed: int = 0
 
@@ -70,13 +69,21 @@ class DeletionChain:
                 after = next_reference(before, block, options.reference_window, 0.6 * share)
             else:
                 after = Paulis.from_terms(options.references[j], size).traceless()
-            check_generator((before - after).norm / 2)
+            check_change((before - after) * 0.5)
             self.references.append(after)
             self._spectra.append(self._spectrum(before, after, block))
 
         self.normalizations, self.trials = [spectrum.mean for spectrum in self._spectra], 0
+        self._trial_accuracy = 0.25 * share
         if options.normalization == "estimated":
-            self._estimate(0.25 * share)
+            self._estimate()
+        elif isinstance(options.normalization, tuple):
+            if len(options.normalization) != len(self.blocks):
+                raise ValueError(
+                    f"normalization must list {len(self.blocks)} numbers, one for each deletion; "
+                    f"got {len(options.normalization)}."
+                )
+            self.normalizations = list(options.normalization)
         last = len(self.blocks)
         self.correction_norms = {j: self._correction_norm(j) for j in (last - 1, last)}
 
@@ -86,6 +93,12 @@ class DeletionChain:
         scale = self.normalizations[link]
         factor = evolution(before, after, tolerance * math.sqrt(scale), self.options.commutators)
         return contraction(factor, self._pairs[link], self._spectra[link], scale)
+
+    def trial(self, link: int) -> Trial:
+        """The experiment that estimates the normalisation of that link."""
+        before, after = self.references[link : link + 2]
+        factor = evolution(before, after, self._trial_accuracy / 8, self.options.commutators)
+        return Trial(factor, sorted({*factor.sites, *self.blocks[link]}))
 
     def growth(self) -> float:
         """A bound on the product of the norms of all the maps W."""
@@ -106,17 +119,14 @@ class DeletionChain:
                         'smaller patch, or use method="fitted".'
                     ) from error
 
-    def _estimate(self, accuracy: float) -> None:
+    def _estimate(self) -> None:
         rng = np.random.default_rng(self.options.seed)
         failure = self.options.failure_probability / len(self.blocks)
-        for link, pairs in enumerate(self._pairs):
-            before, after = self.references[link : link + 2]
-            factor = evolution(before, after, accuracy / 8, self.options.commutators)
-            mean = self._spectra[link].mean
-            if len(factor.sites) <= _SIMULATED_SITES:
-                block = Product(factor, pairs).block()
-                mean = float(np.linalg.norm(block) ** 2 / block.shape[1])
-            estimate, trials = estimate_normalization(mean, factor.alpha, accuracy, failure, rng)
+        for link, spectrum in enumerate(self._spectra):
+            trial, mean, accuracy = self.trial(link), spectrum.mean, self._trial_accuracy
+            if len(trial.sites) <= 2 * _SIMULATED_SITES:
+                mean = float(np.linalg.norm(trial.block()) ** 2)
+            estimate, trials = estimate_normalization(mean, trial.alpha, accuracy, failure, rng)
             self.normalizations[link] = estimate
             self.trials += trials
 
@@ -135,7 +145,7 @@ class DeletionChain:
         if not norm < 1:
             raise AccuracyError(
                 f"The references are too coarse: the correction must have ‖X‖ < 1, and after "
-                f"{j} deletions it reaches {norm:.3g}. Give more accurate references, raise "
-                "reference_window, lower reference_tolerance, or lower beta."
+                f"{j} deletions it reaches {norm:.3g}. Give more accurate references or "
+                "normalisations, raise reference_window, lower reference_tolerance, or lower beta."
             )
         return norm

@@ -6,6 +6,7 @@ This is the paper's Proposition 4, "Products of imaginary-time evolutions".
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -28,13 +29,13 @@ MAX_GENERATOR_NORM = 10.0
 def evolution(before: Paulis, after: Paulis, tolerance: float, method: str) -> Encoding:
     """e^(−before/2) e^(after/2), from its generator G(t) = ½ e^(−tL′/2) (L − L′) e^(tL′/2)."""
     change = (before - after) * 0.5
-    check_generator(change.norm)
+    check_change(change)
     if not len(change):
         return identity()
     rough = GeneratorSeries(after, change, 0.01 * change.one_norm)
     parts, error = rough.powers(0.0)
     norm = parts[0].norm + sum(part.one_norm for part in parts[1:]) + error
-    check_generator(norm)
+    _check_generator(norm)
     if math.expm1(norm) <= tolerance:
         return identity().declared(extra_error=math.expm1(norm))
 
@@ -67,10 +68,7 @@ class GeneratorSeries:
         taylor = np.zeros((count, len(self.words)), dtype=complex)
         degrees = np.repeat(np.arange(count), [len(part) for part in orders])
         np.add.at(taylor, (degrees, rows), np.concatenate([part.coefficients for part in orders]))
-        to_chebyshev, self._to_powers = np.zeros((2, count, count))
-        for n, unit in enumerate(np.eye(count)):
-            to_chebyshev[: n + 1, n] = chebyshev.chebpow([0.5, 0.5], n, maxpower=None)
-            self._to_powers[: n + 1, n] = chebyshev.cheb2poly(unit)
+        to_chebyshev, self._to_powers = _changes_of_basis(count)
         self._series = to_chebyshev @ taylor
 
     def powers(self, tolerance: float) -> tuple[list[Paulis], float]:
@@ -82,6 +80,16 @@ class GeneratorSeries:
         self.error += dropped
         rows = self._to_powers @ self._series
         return [self.words.with_coefficients(row)[row != 0] for row in rows], self.error
+
+
+@cache
+def _changes_of_basis(count: int) -> np.ndarray:
+    """From powers of t to Chebyshev polynomials of u, and from those to powers of u."""
+    changes = np.zeros((2, count, count))
+    for n, unit in enumerate(np.eye(count)):
+        changes[0, : n + 1, n] = chebyshev.chebpow([0.5, 0.5], n, maxpower=None)
+        changes[1, : n + 1, n] = chebyshev.cheb2poly(unit)
+    return changes
 
 
 def _expanded(
@@ -106,7 +114,13 @@ def _coherent(
     return [CoherentCommutators(graph, order, max(bits, 1)) for order in orders], error
 
 
-def check_generator(norm: float) -> None:
+def check_change(change: Paulis) -> None:
+    """Refuse a generator that is too large already at t = 0."""
+    if change.one_norm > MAX_GENERATOR_NORM:
+        _check_generator(change.norm)
+
+
+def _check_generator(norm: float) -> None:
     if norm > MAX_GENERATOR_NORM:
         raise AccuracyError(
             f"Deleting one site changes the reference by a generator of norm {norm:.3g}, and the "

@@ -5,14 +5,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from .circuit import Gate, Part, Rotations, Series, conjugated
+from .circuit import Gate, Part, Rotations, Series, Tally, conjugated
 
 QUARTER_TURNS = {1: "S", 2: "PauliZ", 3: "Adjoint(S)"}
+_FLIPS = ("PauliX", "CNOT", "Toffoli")
 
 
 def index_bits(count: int) -> int:
@@ -52,20 +55,47 @@ def rotation(name: str, target: int, angle: Callable[[], float], control: int | 
     return Rotations(name, present(control), target, lambda: np.array([*off, angle()]))
 
 
-def toggle(
-    ones: Sequence[int], zeros: Sequence[int], target: int, scratch: int, during: Part | None = None
-) -> Part:
+class Toggle(NamedTuple):
     """Flip ``target`` where all of ``ones`` are 1 and all of ``zeros`` are 0.
 
     If ``during`` is given, it is applied and the flip is undone. It must not touch the controls.
+    """
 
-    n controls take 2n − 3 Toffoli gates and one scratch wire: once a pair of controls is known
-    to be 1, its wires hold the products of later pairs (Khattar and Gidney's conditionally
-    clean ancillas).
+    ones: Sequence[int]
+    zeros: Sequence[int]
+    target: int
+    scratch: int
+    during: Part | None = None
+
+    @property
+    def cost(self) -> Tally:
+        controls, flips = len(self.ones) + len(self.zeros), 1 + (self.during is not None)
+        counts, width = (Series() if self.during is None else self.during).cost
+        own = [("PauliX", 2 * len(self.zeros)), (_FLIPS[min(controls, 2)], flips)]
+        if controls > 2:
+            own += [("PauliX", 2 * (controls - 3)), ("Toffoli", 2 * (controls - 2))]
+        counts = counts.copy()
+        for name, count in own:
+            if count:
+                counts[name] += count
+        wires = [*self.ones, *self.zeros, self.target, *[self.scratch] * (controls > 2)]
+        return Tally(counts, max(width, max(wires) + 1))
+
+    def gates(self) -> Iterator[Gate]:
+        return _toggle(*self).gates()
+
+
+def _toggle(
+    ones: Sequence[int], zeros: Sequence[int], target: int, scratch: int, during: Part | None
+) -> Part:
+    """n controls take 2n − 3 Toffoli gates and one scratch wire.
+
+    Once a pair of controls is known to be 1, its wires hold the products of later pairs (Khattar
+    and Gidney's conditionally clean ancillas).
     """
 
     def flip(*wires: int) -> Part:
-        gate = Gate(("PauliX", "CNOT", "Toffoli")[len(wires)], (*wires, target))
+        gate = Gate(_FLIPS[len(wires)], (*wires, target))
         return gate if during is None else conjugated(gate, during)
 
     controls = [*ones, *zeros]
@@ -92,7 +122,7 @@ def negate_zero(zeros: Sequence[int], control: int | None, scratch: int) -> Part
         return phase(np.pi, control)
     *others, last = zeros
     basis = Series(Gate("PauliX", (last,)), Gate("Hadamard", (last,)))
-    return conjugated(basis, toggle(present(control), others, last, scratch))
+    return conjugated(basis, Toggle(present(control), others, last, scratch))
 
 
 def condition(ones: Sequence[int], zeros: Sequence[int], scratch: int) -> tuple[Part, int | None]:
@@ -103,7 +133,7 @@ def condition(ones: Sequence[int], zeros: Sequence[int], scratch: int) -> tuple[
     wires = [*ones, *zeros]
     if len(wires) < 2:
         return flips(zeros), wires[0] if wires else None
-    return toggle(ones, zeros, scratch, scratch + 1), scratch
+    return Toggle(ones, zeros, scratch, scratch + 1), scratch
 
 
 def prepare(weights: np.ndarray, register: Sequence[int], controls: Sequence[int] = ()) -> Part:
@@ -148,5 +178,5 @@ def swap(left: Sequence[int], right: Sequence[int], control: int) -> Part:
 
 def split(wires: Sequence[int], *sizes: int) -> list[Sequence[int]]:
     """Cut registers of the given sizes off ``wires``; what is left comes last."""
-    edges = [0, *np.cumsum(sizes, dtype=int).tolist(), len(wires)]
+    edges = [0, *accumulate(sizes), len(wires)]
     return [wires[edges[i] : edges[i + 1]] for i in range(len(sizes) + 1)]

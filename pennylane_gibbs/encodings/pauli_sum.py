@@ -8,7 +8,7 @@ import numpy as np
 
 from .circuit import Part, conjugated
 from .encoding import Encoding, Layout
-from .gadgets import index_bits, prepare, present, toggle
+from .gadgets import Toggle, index_bits, prepare, present
 from .paulis import Paulis
 from .select import Select
 
@@ -30,7 +30,7 @@ class PauliSum(Encoding):
 
     def circuit(self, layout: Layout) -> Part:
         if not len(self.operator):
-            return toggle(present(layout.control), (), layout.ancillas[0], layout.scratch)
+            return Toggle(present(layout.control), (), layout.ancillas[0], layout.scratch)
         return conjugated(
             prepare(np.abs(self.operator.coefficients), layout.ancillas),
             Select(self.operator, layout.sites, layout.ancillas, layout.control, layout.scratch),

@@ -116,8 +116,9 @@ class Paulis:
         """A bound on the operator norm: exact on the strongest sites, Σ|c| for the other terms."""
         core = sorted(self.support, key=self.strengths.__getitem__)[-_NORM_SITES:]
         inside = self.within(core)
-        exact = np.linalg.norm(self[inside].matrix(core), 2)
-        return float(exact + self[~inside].one_norm)
+        matrix, hermitian = self[inside].matrix(core), not self.coefficients.imag.any()
+        values = np.linalg.eigvalsh(matrix) if hermitian else np.linalg.svdvals(matrix)
+        return float(np.abs(values).max() + self[~inside].one_norm)
 
     def with_coefficients(self, coefficients: np.ndarray) -> Paulis:
         return Paulis(self.x, self.z, np.asarray(coefficients, dtype=complex))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .circuit import Gate, Inverse, Part, Series, conjugated
 from .encoding import Call, Encoding, Layout
-from .gadgets import rotation, toggle
+from .gadgets import Toggle, rotation
 from .phases import PHASE_ERROR, peak, response, solve_phases
 
 
@@ -50,7 +50,7 @@ class Polynomial(Encoding):
         for k in range(self.degree):
             if k:
                 turn = rotation("RZ", sign, partial(self._angle, k), layout.control)
-                parts.append(toggle((), zeros[k % 2], sign, layout.scratch, during=turn))
+                parts.append(Toggle((), zeros[k % 2], sign, layout.scratch, during=turn))
             # With the phases off the calls cancel in pairs, so only an odd one out is controlled.
             parts.append(Call(self.base, layout) if k == 0 and self.degree % 2 else calls[k % 2])
         return conjugated(Gate("Hadamard", (sign,)), Series(*parts))

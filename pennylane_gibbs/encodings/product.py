@@ -9,7 +9,7 @@ import numpy as np
 
 from .circuit import Gate, Part, Series, conjugated
 from .encoding import Call, Encoding, Layout
-from .gadgets import split, toggle
+from .gadgets import Toggle, split
 
 
 class Product(Encoding):
@@ -87,8 +87,8 @@ def _counter_bits(needs: Sequence[int]) -> int:
 def _count_failure(ancillas: Sequence[int], counter: Sequence[int], scratch: int) -> Part:
     """Add one to ``counter``, lowest bit first, unless ``ancillas`` are all zero."""
     flag, scratch = (counter[0], scratch) if len(counter) == 1 else (scratch, scratch + 1)
-    failed = Series(Gate("PauliX", (flag,)), toggle((), ancillas, flag, scratch))
+    failed = Series(Gate("PauliX", (flag,)), Toggle((), ancillas, flag, scratch))
     if len(counter) == 1:
         return failed
-    carries = [toggle([flag, *counter[:i]], (), counter[i], scratch) for i in range(len(counter))]
+    carries = [Toggle([flag, *counter[:i]], (), counter[i], scratch) for i in range(len(counter))]
     return conjugated(failed, *reversed(carries))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from .pauli_sum import PauliSum
 from .paulis import Paulis
 from .product import Product
 
+_clock = cache(Clock)  # so that its gates are counted once
+
 
 class TimePolynomial(Encoding):
     """Σ uⁿ·parts[n] with u = 2t − 1, by Horner's rule. Without a clock, t is ½."""
@@ -23,7 +25,7 @@ class TimePolynomial(Encoding):
         count = max((n for n, part in enumerate(parts) if len(part) and clock_bits), default=0)
         self.parts = parts[: count + 1]
         self.horner: Encoding = PauliSum(self.parts[-1])
-        clock = Clock(clock_bits, centred=True)
+        clock = _clock(clock_bits, centred=True)
         for part in reversed(self.parts[:-1]):
             self.horner = Product(clock, self.horner)
             if len(part):

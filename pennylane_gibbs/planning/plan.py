@@ -44,7 +44,9 @@ class Plan:
     schedule: str
     _edges: tuple[tuple[Hashable, Hashable], ...] = field(default=(), compare=False)
     work_wires: int = field(default=1, compare=False)
-    """The most purifiers in use at once: the work wires that these steps take in a GibbsState."""
+    """The work wires that these steps take in a GibbsState, for purifiers and for their gates."""
+    radius: int | None = field(default=None, kw_only=True)
+    """If the steps are the paper's balls, whose errors are extrapolated, their radius."""
 
     @cached_property
     def layers(self) -> tuple[tuple[Step, ...], ...]:
@@ -65,6 +67,8 @@ class Plan:
             "worst step": f"{worst.error:.1e}, adding {list(worst.new)}",
             "estimated error": f"{self.estimated_error:.1e}",
         }
+        if self.radius is not None:
+            rows["balls"] = f"of radius {self.radius}, with extrapolated errors"
         if bonds := sum(bool(step.purifiers) for step in self.steps):
             rows["bond steps"] = f"{bonds}, with up to {self.work_wires} purifiers in use at once"
         lines = [f"Plan: {self.schedule} schedule, {self.method} method"]

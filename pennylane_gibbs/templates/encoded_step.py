@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from numbers import Integral
+
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires, WiresLike
 
 from ..encodings.deletion_chain import DeletionChain
 from ..encodings.petz_step import neumann_orders
-from ..methods.block_encoding.recipe import EncodingRecipe, correction_of, deletion_chain
+from ..methods.block_encoding.recipe import EncodingRecipe, correction_of, deletion_chain, trial_of
 from ..model import checks
 from ..model.recording import unrecorded
 from .encoded_operation import BlockEncoding, EncodedOperation
@@ -81,6 +83,30 @@ class EncodedStep(EncodedOperation):
     def trials(self) -> int:
         """The number of trials behind :attr:`normalizations`; 0 if they were computed."""
         return self._chain.trials
+
+    def trial(self, index: int) -> EncodedTrial:
+        """The experiment that estimates ``normalizations[index]``, on the wires 0, 1, 2…"""
+        count = len(self._chain.blocks)
+        if not isinstance(index, Integral) or not -count <= index < count:
+            raise ValueError(
+                f"index must be that of one of the {count} normalizations, got {index!r}."
+            )
+        return EncodedTrial(
+            EncodingRecipe(trial_of, (self._recipe.arguments[0], int(index % count)))
+        )
+
+
+class EncodedTrial(EncodedOperation):
+    """From |0…0⟩, it leaves :attr:`work_wires` all in 0 with the probability a/α²."""
+
+    def __init__(self, recipe: EncodingRecipe) -> None:
+        encoding = recipe.compiled.encoding
+        self._set(recipe, range(len(encoding.sites) + encoding.work_wires))
+
+    @property
+    def alpha(self) -> float:
+        """α, that of the encoding of the evolution E."""
+        return float(self._recipe.compiled.encoding.alpha)
 
 
 class EncodedCorrection(BlockEncoding):

@@ -60,8 +60,8 @@ def _on_window(state: State, site: int, earlier: dict[int, int], count: int) -> 
     window = state.marginal([site, *earlier])
     radii = range(min(count, 1 + max(earlier.values(), default=1)))
     shields = [[other for other in earlier if earlier[other] <= radius] for radius in radii]
-    entropies = np.array([_conditional_entropy(window, site, shield) for shield in shields])
-    return entropies - _conditional_entropy(window, site, list(earlier))
+    entropies = np.array([conditional_entropy(window, site, shield) for shield in shields])
+    return entropies - conditional_entropy(window, site, list(earlier))
 
 
 def _by_series(
@@ -87,7 +87,9 @@ def _by_series(
     return terms.sum(axis=0), np.array([rest_of_sum(column) for column in terms.T]) + unheld
 
 
-def _conditional_entropy(state: State, site: int, given: Sequence[int]) -> float:
+def conditional_entropy(state: State, site: int, given: Sequence[int]) -> float:
+    """S(site | given), in nats."""
+
     def entropy(sites: Sequence[int]) -> float:
         return float(entr(np.linalg.eigvalsh(state.marginal(sites).root) ** 2).sum())
 

@@ -159,6 +159,33 @@ def test_estimated_normalisations_are_seeded_and_close():
     assert 0 == computed.trials < first.trials < careful.trials
 
 
+def test_trials_with_shots_give_the_normalisations():
+    terms, shots = {"ZZ": 0.5, "IX": 0.6}, 400_000
+    options = {"reference_window": 1, "reference_tolerance": 0.9}
+    op = step(terms, [0], [1], **options)
+    trial = op.trial(0)
+    tape = qml.tape.QuantumScript([trial], [qml.sample(wires=trial.work_wires)], shots=shots)
+    (samples,) = qml.execute([tape], qml.device("lightning.qubit", wires=trial.wires, seed=1))
+    measured = trial.alpha**2 * np.mean(~samples.any(axis=1))
+    # With no reference left, a is the normalised trace of e^(−H).
+    exact = np.cosh(np.hypot(0.5, 0.6))
+    assert op.normalizations == pytest.approx([exact])
+    assert measured == pytest.approx(exact, rel=0.02)
+
+    again = step(terms, [0], [1], normalization=[measured], **options)
+    assert again.normalizations == (measured,)
+    assert true_error(again, terms, [0], [1]) <= 1e-3
+    with pytest.raises(ValueError, match="one of the 1 normalizations"):
+        op.trial(1)
+
+
+def test_each_deletion_has_its_trial():
+    op = step(ISING, [1], [2])
+    for index, normalization in enumerate(op.normalizations):
+        state = op.trial(index).hyperparameters["recipe"].compiled.encoding.block()
+        assert np.linalg.norm(state) ** 2 == pytest.approx(normalization, rel=2e-4)
+
+
 def test_an_estimate_outside_its_range_is_an_error():
     unlucky = SimpleNamespace(binomial=lambda trials, chance: 0.98 * chance * trials)
     with pytest.raises(AccuracyError, match=r"outside its range.*another seed"):
@@ -233,6 +260,9 @@ def test_equal_steps_compile_once():
         (1, {"commutators": "coherent"}, AccuracyError, "does not converge"),
         (0.25, {"epsilon": 1e-12}, AccuracyError, "Ask for 1e-09"),
         (0.25, {"work_wires": range(10, 13)}, ValueError, r"needs \d+ work wires"),
+        (0.25, {"normalization": [1.0]}, ValueError, "must list 3 numbers"),
+        (0.25, {"normalization": [1, 1, 0]}, ValueError, "Each normalization"),
+        (0.25, {"normalization": [1, 1, 0.1]}, AccuracyError, "‖X‖ < 1.*normalisations"),
         (0.25, {"window": 3}, TypeError, "Unknown option 'window'"),
         (0.25, {"references": [qml.X(1)] * 3}, ValueError, "needs deletion_order"),
         (0.25, {"deletion_order": [0]}, ValueError, "must list the traced wires"),

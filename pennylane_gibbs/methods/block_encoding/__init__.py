@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 from ...circuits.preparation import Preparation, PreparedStep
-from ...encodings.deletion_chain import StepOptions
 from ...encodings.paulis import Terms, numbered
-from ...planning.demands import Demands
-from ...planning.planner import survey
+from ...encodings.petz_step import MIN_EPSILON
+from ...model.errors import out_of_reach
+from ...model.progress import progress_bar
 from ..method import Method
 from ..problem import Problem
-from .options import NAMES, read_step_options
+from .balls import Patch
+from .options import NAMES, EncodingOptions, read_encoding_options
+from .outline import DEMANDS, outline_of
 from .recipe import EncodedGates, EncodingRecipe, step_of
 
 
@@ -20,52 +22,65 @@ class BlockEncodingMethod(Method):
 
     borrows = True
     options = NAMES
-    demands = Demands(0.7, 0.95, max_wires=11, minimal_patches=True)
 
     def read_options(
         self, given: Mapping[str, Any], wires: Sequence[Hashable], recovery: tuple[int, int] | None
-    ) -> StepOptions:
+    ) -> EncodingOptions:
         """See :meth:`Method.read_options`."""
-        return read_step_options(given, wires, recovery)
+        return read_encoding_options(given, wires, recovery)
 
     def compile(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile`."""
-        model, accuracy = problem.model, problem.settings.accuracy
+        model, settings = problem.model, problem.settings
         if any(used < 2 ** len(site) for used, site in zip(model.levels, model.sites, strict=True)):
             raise ValueError(
                 'levels conflicts with method="block_encoding", which fills every basis state of '
                 'its wires. Use method="fitted" or "exact".'
             )
-        found = survey(problem.system, problem.settings, self.demands)
-        errors = [step.recovery.error.total for step in found.steps]
+        found = outline_of(problem)
+        count, worst = len(found.steps), max(step.error for step in found.steps)
         # These errors are operator norms, and are summed outright: their cost is only logarithmic.
-        epsilon = min(accuracy.for_encodings(found.error, max(errors), len(errors)), 0.1)
-        steps = [_step(problem, s.new, s.retained, s.patch, epsilon) for s in found.steps]
-        whole = min(found.error + sum(step.error for step in steps), 2.0)
-        steps = [replace(s, error=s.error + e) for s, e in zip(steps, errors, strict=True)]
-        return Preparation(steps, whole, found.phase)
+        epsilon = min(settings.accuracy.for_encodings(found.error, worst, count), 0.1)
+        if epsilon < MIN_EPSILON:
+            finest = 1.01 * MIN_EPSILON / (1 - DEMANDS.aim)
+            raise out_of_reach(
+                f"{settings.accuracy} leaves {epsilon:.1e} for the gates of each of {count} steps, "
+                f"and double precision reaches {MIN_EPSILON:.0e}",
+                {
+                    "epsilon": max(count * finest, 1.01 * (found.error + count * MIN_EPSILON)),
+                    "site_epsilon": max(finest, 1.01 * (worst + MIN_EPSILON)),
+                },
+                ("use another method",),
+            )
+        shapes: dict[Hashable, EncodedGates] = {}
+        distinct: dict[EncodedGates, EncodedGates] = {}
+        steps, whole = [], found.error
+        with progress_bar(settings.progress, "Compiling", count) as bar:
+            for patch, shape, error in found.steps:
+                if (gates := shapes.get(shape)) is None:
+                    gates = _gates(problem, patch, epsilon)
+                    gates = shapes[shape] = distinct.setdefault(gates, gates)
+                steps.append(PreparedStep(patch.new, patch.retained, gates, error + gates.error))
+                whole += gates.error
+                bar.update()
+        return Preparation(steps, min(whole, 2.0), found.phase, radius=found.radius)
 
     def compile_recovery(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile_recovery`."""
-        patch, epsilon = range(len(problem.model.sites)), problem.settings.accuracy.epsilon
         retained, new = problem.recovery_sites
-        step = _step(problem, new, retained, patch, epsilon)
-        return Preparation([step], step.error)
+        patch = Patch(new, retained, range(len(problem.model.sites)))
+        gates = _gates(problem, patch, problem.settings.accuracy.epsilon)
+        return Preparation([PreparedStep(new, retained, gates, gates.error)], gates.error)
 
 
-def _step(
-    problem: Problem,
-    new: tuple[int, ...],
-    retained: tuple[int, ...],
-    patch: Sequence[int],
-    epsilon: float,
-) -> PreparedStep:
-    """The Petz isometry of the terms inside ``patch``, with the error of its circuit alone."""
-    model, system, options = problem.model, problem.system, problem.settings.extras
-    assert isinstance(options, StepOptions)
-    found = ((model.words[i], system.coefficients[i]) for _, i in system.terms_within(patch))
+def _gates(problem: Problem, patch: Patch, epsilon: float) -> EncodedGates:
+    """The Petz isometry of the terms inside ``patch``."""
+    model, system = problem.model, problem.system
+    assert isinstance(problem.settings.extras, EncodingOptions)
+    options = problem.settings.extras.step
+    found = ((model.words[i], system.coefficients[i]) for _, i in system.terms_within(patch.sites))
     terms = tuple((word, complex(value)) for word, value in found if value)
-    old, added = model.qubits_of(retained), model.qubits_of(new)
+    old, added = model.qubits_of(patch.retained), model.qubits_of(patch.new)
     # The compiler numbers the retained qubits, the new ones, their purifiers, and then the rest.
     named = [*old, *added, *(-1 - qubit for qubit in added)]
     named += [qubit for word, _ in terms for qubit, _ in word] + [*(options.deletion_order or ())]
@@ -81,5 +96,4 @@ def _step(
         seed=problem.settings.seed if options.normalization == "estimated" else 0,
     )
     chain = placed(terms), len(old), len(added), len(place), options
-    recipe = EncodingRecipe(step_of, (chain, epsilon))
-    return PreparedStep(new, retained, EncodedGates(recipe), float(recipe.compiled.error))
+    return EncodedGates(EncodingRecipe(step_of, (chain, epsilon)))

@@ -4,21 +4,40 @@ import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...encodings.deletion_chain import StepOptions
 from ...encodings.imaginary_time import METHODS
 from ...encodings.paulis import Terms, numbered
 from ...model import checks
 from ...model.operators import constant_terms
 
-NAMES = tuple(field.name for field in dataclasses.fields(StepOptions) if field.name != "seed")
+NAMES = ("patches", *(f.name for f in dataclasses.fields(StepOptions) if f.name != "seed"))
 _ONE_STEP = ("references", "deletion_order")
 _MAX_WINDOW = 10
 
 
-def read_step_options(
+@dataclasses.dataclass(frozen=True)
+class EncodingOptions:
+    """Those of each step, and how the steps of a state are chosen."""
+
+    step: StepOptions
+    patches: str = "least"
+
+
+def read_encoding_options(
+    given: Mapping[str, Any], wires: Sequence[Hashable], recovery: tuple[int, int] | None
+) -> EncodingOptions:
+    """See :meth:`Method.read_options`. The manual describes each option."""
+    if recovery is not None and "patches" in given:
+        raise ValueError("patches belongs to a whole state. The patch of one step is hamiltonian.")
+    patches = checks.one_of(given.get("patches", "least"), "patches", ("least", "balls"))
+    return EncodingOptions(_step_options(given, wires, recovery), patches)
+
+
+def _step_options(
     given: Mapping[str, Any], wires: Sequence[Hashable], recovery: tuple[int, int] | None
 ) -> StepOptions:
-    """See :meth:`Method.read_options`. The manual describes each option."""
     value = dataclasses.asdict(StepOptions()) | dict(given)
     window = checks.whole_number(value["reference_window"], "reference_window", 1)
     if window > _MAX_WINDOW:
@@ -38,13 +57,17 @@ def read_step_options(
         reference_window=window,
         references=references,
         deletion_order=order,
-        normalization=checks.one_of(
-            value["normalization"], "normalization", ("computed", "estimated")
-        ),
+        normalization=_normalization(value["normalization"], recovery is not None),
         failure_probability=checks.positive_number(
             value["failure_probability"], "failure_probability", 1
         ),
     )
+
+
+def _normalization(value: Any, one_step: bool) -> str | tuple[float, ...]:
+    if one_step and isinstance(value, list | tuple | np.ndarray):
+        return tuple(checks.positive_number(entry, "Each normalization") for entry in value)
+    return checks.one_of(value, "normalization", ("computed", "estimated"))
 
 
 def _deletions(

@@ -52,6 +52,11 @@ class EncodedGates(StepGates):
         """See :attr:`StepGates.isometry`."""
         return self.recipe.compiled.encoding.block()
 
+    @property
+    def error(self) -> float:
+        """Its distance from the exact isometry, in operator norm."""
+        return float(self.recipe.compiled.error)
+
     def gate_counts(self) -> dict[str, int]:
         """See :meth:`StepGates.gate_counts`."""
         return self.recipe.compiled.encoding.gate_counts()
@@ -65,6 +70,12 @@ def deletion_chain(patch: Any) -> DeletionChain:
 def step_of(patch: Any, epsilon: float) -> Compiled:
     """The compiler of a step."""
     return compile_step(deletion_chain(patch), epsilon)
+
+
+def trial_of(patch: Any, link: int) -> Compiled:
+    """The compiler of the experiment for a normalisation."""
+    trial = deletion_chain(patch).trial(link)
+    return Compiled(trial, trial.error, "estimate")
 
 
 def correction_of(patch: Any, j: int, epsilon: float) -> Compiled:
