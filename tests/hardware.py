@@ -1,8 +1,12 @@
-"""Coupling maps."""
+"""Coupling maps, and checks of the gates on them."""
 
+from collections import Counter
 from itertools import pairwise
 
 import networkx as nx
+import pennylane as qml
+
+from tests.reference import depth_of, gates_of, simulate
 
 
 def heavy_hex(rows=8, width=16):
@@ -24,3 +28,26 @@ def ladder(size):
     """The same wires, with the sites on one rail and the purifiers on the other."""
     rails = [*pairwise(range(size)), *pairwise(range(size, 2 * size))]
     return rails + [(site, size + site) for site in range(size)]
+
+
+def check_gates(operation, coupling_map):
+    """Every two-qubit gate is a CNOT on an edge, and the operation knows their number and depth."""
+    gates, graph = gates_of(operation), nx.Graph(coupling_map)
+    assert all(graph.has_edge(*gate.wires) for gate in gates if len(gate.wires) > 1)
+    assert {wire for gate in gates for wire in gate.wires} <= set(operation.wires)
+    assert Counter(gate.name for gate in gates) == operation.gate_counts()
+    assert operation.depth() == depth_of(operation)
+
+
+def final_state(operation):
+    """The state after the gates, as a matrix from the operation's wires to what resets took."""
+    gates, spares = [], []
+    for gate in gates_of(operation):
+        if gate.name == "MidMeasureMP":
+            spares.append(f"spare {len(spares)}")
+            gate = qml.SWAP([*gate.wires, spares[-1]])
+        gates.append(gate)
+    idle = [qml.Identity([wire]) for wire in operation.wires]
+    return simulate(gates + idle, [*operation.wires, *spares]).reshape(
+        2 ** len(operation.wires), -1
+    )

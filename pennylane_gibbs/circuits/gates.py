@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..model.hardware import Edges
 from ..model.operators import pauli_weights
 from ..thermal.petz import isometry_tangents
 from .circuit import GENERATORS, Circuit, Instruction
@@ -65,6 +66,8 @@ class ListedGates(StepGates):
 
     num_qubits: int
     bend: Bend | None = None
+    edges: Edges | None = None
+    """The pairs of its qubits that a CNOT may join, if not all."""
 
     @abstractmethod
     def instructions(self) -> Iterator[tuple[Instruction, np.ndarray | None]]:

@@ -2,15 +2,17 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import inf
 
 import numpy as np
 
 from ..model.hamiltonian import Model
+from ..model.hardware import Pair
 from ..model.options import Settings
 from ..planning.plan import Plan, Step, assign_layers
 from .gates import StepGates
+from .transport import Route
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,16 +28,20 @@ class PreparedStep:
     """Which of the trainable parameters move the gates."""
     bond_qubits: tuple[int, ...] = ()
     """For a bond step, which also acts on earlier purifiers, what :meth:`qubits` gives."""
+    route: Route | None = None
+    """Where it runs, if there is a coupling map."""
 
     def qubits(self, model: Model) -> tuple[int, ...]:
         """The qubits of the gates, with n + i for the purifier of qubit i of the system's n.
 
         Those of a Petz step are the retained sites, the new ones, and the latter's purifiers.
         """
-        if self.bond_qubits:
-            return self.bond_qubits
-        new = model.qubits_of(self.new)
-        return (*model.qubits_of(self.retained), *new, *(model.num_qubits + q for q in new))
+        return self.bond_qubits or model.petz_qubits(self.retained, self.new)
+
+    @property
+    def moves(self) -> tuple[Pair, ...]:
+        """See :attr:`Route.moves`."""
+        return () if self.route is None else self.route.moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +81,12 @@ class Preparation:
 
     def layers(self) -> list[int]:
         """The earliest layer in which each step can run."""
-        return assign_layers((*step.retained, *step.new) for step in self.steps)
+        return assign_layers(
+            (*step.retained, *step.new)
+            if step.route is None
+            else (*step.route.places, *chain.from_iterable(step.moves))
+            for step in self.steps
+        )
 
     def finished(self, model: Model) -> list[list[int]]:
         """For each step, the purifiers that no later one acts on."""
@@ -104,7 +115,8 @@ class Preparation:
             new = tuple(labels[q] for q in qubits if q < size and q not in used)
             retained = tuple(labels[q] for q in qubits if q < size and q in used)
             purifiers = tuple(labels[q - size] for q in qubits if q >= size and q in used)
-            rows.append(Step(new, retained, step.error, layer, cnots[id(step.gates)], purifiers))
+            count = cnots[id(step.gates)] + len(step.moves)
+            rows.append(Step(new, retained, step.error, layer, count, purifiers))
             used.update(qubits)
         edges = {
             (labels[first], labels[second]): None

@@ -9,6 +9,7 @@ from ..circuits.preparation import Preparation
 from ..model.checks import one_of
 from .block_encoding import BlockEncodingMethod
 from .cache import CACHE
+from .device import on_device
 from .exact import ExactMethod
 from .fitted import FittedMethod
 from .method import Method
@@ -25,7 +26,7 @@ def prepare(problem: Problem) -> Preparation:
     """The gates of a problem. A repeated call compiles nothing."""
     method = METHODS[problem.settings.method]
     run = method.compile if problem.recovery is None else method.compile_recovery
-    return CACHE.remember((method, problem), lambda: run(problem))
+    return CACHE.remember((method, problem), lambda: on_device(run(problem), problem))
 
 
 def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparation]:
@@ -38,7 +39,7 @@ def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparatio
 
     def run() -> _Scan:
         found = method.compile_scan(distinct) if alike else method.compile_each(distinct)
-        return _Scan(dict(zip(distinct, found, strict=True)))
+        return _Scan(dict(zip(distinct, map(on_device, found, distinct), strict=True)))
 
     found = CACHE.remember((method, distinct, alike), run).members
     return [found[problem] for problem in problems]
@@ -75,3 +76,13 @@ def method_options(name: Any, options: Mapping[str, Any], general: Sequence[str]
             )
         own[option] = value
     return own
+
+
+def check_listed(name: str, options: Mapping[str, Any]) -> None:
+    """Refuse those of the options that are given, unless the method's gates can be listed."""
+    for option, value in options.items():
+        if value is not None and not METHODS[name].listed:
+            raise ValueError(
+                f"{option} conflicts with method={name!r}, whose gates are too many to fit to a "
+                'device. Use method="fitted" or "exact".'
+            )

@@ -15,6 +15,8 @@ class Method(ABC):
     """Whether its gates follow ``problem.trainable``. If not, trainable input is refused."""
     borrows: ClassVar[bool] = False
     """Whether its gates may use work qubits, so that it takes ``work_wires``."""
+    listed: ClassVar[bool] = False
+    """Whether its gates are few enough to list, and so to fit to a device and to save."""
     options: ClassVar[tuple[str, ...]] = ()
     """The names of its own options."""
 

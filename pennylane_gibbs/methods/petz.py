@@ -36,7 +36,7 @@ class _WarmStart:
 class PetzMethod(Method):
     """Plans the steps. A subclass realises them."""
 
-    differentiable = True
+    differentiable = listed = True
     demands: Demands
 
     @abstractmethod

@@ -62,6 +62,11 @@ class Model:
         """The positions in ``wires`` of the qubits of ``sites``."""
         return [qubit for site in sites for qubit in self.sites[site]]
 
+    def petz_qubits(self, retained: Sequence[int], new: Sequence[int]) -> tuple[int, ...]:
+        """Those of a Petz step, with n + i for the purifier of qubit i of the system's n."""
+        added = self.qubits_of(new)
+        return (*self.qubits_of(retained), *added, *(self.num_qubits + qubit for qubit in added))
+
     def system(self, beta: float, coefficients: np.ndarray) -> System:
         """βH, checked."""
         with np.errstate(over="ignore"):

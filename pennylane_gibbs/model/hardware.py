@@ -1,11 +1,80 @@
 """The device that a circuit must run on."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import scipy.sparse
+
+from .hamiltonian import Model
+
+Pair = tuple[int, int]
+Edges = tuple[Pair, ...]
+"""Pairs of qubits that a CNOT may join either way, sorted."""
+
+_NAMED = 8  # wires in a message
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A connected graph on the wires of an operation, by their positions there."""
+
+    edges: Edges = field(repr=False)
+    size: int
+    model: Model
+    resets: bool = False
+    """Whether purifiers are reset and reused. If not, each has its wire, after the system's."""
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of system wires."""
+        return self.model.num_qubits
+
+    @cached_property
+    def rows(self) -> list[list[int]]:
+        """The neighbours of each wire."""
+        rows: list[list[int]] = [[] for _ in range(self.size)]
+        for first, second in self.edges:
+            rows[first].append(second)
+            rows[second].append(first)
+        return rows
+
+
+def sorted_edges(pairs: Iterable[Iterable[int]]) -> Edges:
+    """The one spelling of these pairs."""
+    return tuple(sorted({(min(pair), max(pair)) for pair in map(tuple, pairs)}))
+
+
+def read_coupling(
+    value: Any, wires: Sequence[Hashable], model: Model, resets: bool = False
+) -> Coupling | None:
+    """The part of a coupling map among ``wires``, once it is known to serve."""
+    if value is None:
+        return None
+    graph = read_coupling_map(value)
+    if missing := [wire for wire in wires if wire not in graph]:
+        raise ValueError(
+            f"coupling_map lacks the wires {_named(missing)}. It must hold all the operation's "
+            "wires, purifiers and work wires included; gibbs.place chooses them on a device."
+        )
+    position = {wire: index for index, wire in enumerate(wires)}
+    own = nx.relabel_nodes(graph.subgraph(wires), position)
+    largest, *others = sorted(nx.connected_components(own), key=lambda c: (-len(c), min(c)))
+    if others:
+        apart, rest = ([wires[i] for i in sorted(c)] for c in (set().union(*others), largest))
+        raise ValueError(
+            f"coupling_map leaves the wires {_named(apart)} disconnected from {_named(rest)}. "
+            "Gates use only the operation's wires, so choose connected ones, as gibbs.place does."
+        )
+    return Coupling(sorted_edges(own.edges), len(wires), model, resets)
+
+
+def _named(wires: list[Hashable]) -> str:
+    more = f" and {len(wires) - _NAMED} more" if len(wires) > _NAMED else ""
+    return f"{wires[:_NAMED]}{more}"
 
 
 def read_coupling_map(value: Any) -> nx.Graph:

@@ -8,6 +8,7 @@ from typing import Any
 
 from .accuracy import Accuracy, read_accuracy
 from .checks import one_of, whole_number
+from .hardware import Coupling
 from .sites import Sites, positions
 
 SCHEDULES = ("sweep", "colored", "dissection")
@@ -30,6 +31,7 @@ class Settings:
     """The method's own options, as it read them."""
     purifiers: float = inf
     """How many purifiers may be in use at once."""
+    coupling: Coupling | None = None
 
     def in_order(self, order: Order) -> "Settings":
         """The same settings with the schedule spelt out."""
@@ -38,7 +40,7 @@ class Settings:
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
         kept = self.accuracy, self.schedule, self.method, self.seed
-        return Settings, (*kept, None, self.progress, self.extras, self.purifiers)
+        return Settings, (*kept, None, self.progress, self.extras, self.purifiers, self.coupling)
 
 
 def read_options(

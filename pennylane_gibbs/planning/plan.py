@@ -27,7 +27,7 @@ class Step:
     layer: int
     """Steps of one layer share no wire, and need only earlier layers."""
     cnots: int
-    """The number of CNOTs in its circuit."""
+    """The number of CNOTs in its circuit, and in the moves that follow it on a coupling map."""
     purifiers: Labels = ()
     """The prepared wires on whose purifiers it acts. A Petz recovery has none."""
 

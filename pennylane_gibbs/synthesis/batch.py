@@ -160,7 +160,7 @@ class _Batch:
 
 
 def _digest(target: Target, *context: object) -> bytes:
-    demands = target.tolerance, target.tangent_tolerance, target.cost, context
+    demands = target.tolerance, target.tangent_tolerance, target.cost, target.edges, context
     hasher = hashlib.sha256(repr(demands).encode())
     for array in (target.isometry, target.weight, target.tangents):
         hasher.update(b"none" if array is None else repr((array.shape, array.dtype.char)).encode())

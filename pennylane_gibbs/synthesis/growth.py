@@ -30,7 +30,7 @@ def entangled_start(objective: Objective, rng: random.Random) -> Network:
         vectors = np.array([rng.gauss() for _ in range(6 * new)]).reshape(-1, 3)
         axes = [spinor(x, 0.0 if objective.real else y, z) for x, y, z in vectors]
         network = Network.empty(n).insert(0, pairs, np.reshape(axes, (new, 2, 2)))
-        fits.append(objective.fit(network))
+        fits.append(objective.fit(network.bridged(objective.edges)))
     return min(fits, key=lambda network: network.error)
 
 

@@ -46,7 +46,7 @@ def arrange(
     for index, target in enumerate(targets):
         real = not (np.iscomplexobj(target.isometry) or np.iscomplexobj(target.inputs))
         tangents = 0 if target.tangents is None else len(target.tangents)
-        groups[target.isometry.shape, real, tangents].append(index)
+        groups[target.isometry.shape, real, tangents, target.edges].append(index)
 
     waves: dict[int, list[Task]] = defaultdict(list)
     borrowed: dict[int, int] = {}

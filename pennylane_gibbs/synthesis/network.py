@@ -8,6 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..circuits.routing import bridge, shortest_paths
+from ..model.hardware import Edges
+
+# The axes of a CNOT.
+_ONE, _MINUS = np.array([0, 1]), np.array([1, -1]) / math.sqrt(2)
+
 
 @dataclass(eq=False, slots=True)
 class Network:
@@ -49,6 +55,18 @@ class Network:
             np.concatenate([self.axes[:cut], axes, self.axes[cut:]]),
             self.frames.copy(),
         )
+
+    def bridged(self, edges: Edges | None) -> Network:
+        """The same unitary, with each gate that is not on an edge spelt out along a path."""
+        if edges is None:
+            return self
+        pairs, axes = [], []
+        for (first, last), (u, v) in zip(self.pairs.tolist(), self.axes, strict=True):
+            for a, b in bridge(shortest_paths(edges)[first][last]):
+                pairs.append((a, b))
+                axes.append([u if a == first else _ONE, v if b == last else _MINUS])
+        arrays = np.array(pairs, np.intp).reshape(-1, 2), np.array(axes, complex).reshape(-1, 2, 2)
+        return Network(*arrays, self.frames.copy())
 
     def widen(self) -> Network:
         """A copy with an idle qubit in front."""

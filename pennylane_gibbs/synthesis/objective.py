@@ -34,7 +34,8 @@ class Objective:
         self.real = not (np.iscomplexobj(target.isometry) or np.iscomplexobj(inputs))
         self.work = 0.0
         #: Shape ``(n, n)``: whether a gate may join two qubits.
-        self.allowed = ~np.eye(self.num_qubits, dtype=bool) if allowed is None else allowed
+        self.allowed = target.allowed if allowed is None else allowed
+        self.edges = target.edges
         self._planes = 1 if self.real else 2
         self._strides = self._planes << np.arange(self.num_qubits)[::-1]
         goal = target.isometry @ inputs

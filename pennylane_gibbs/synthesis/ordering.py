@@ -1,10 +1,12 @@
 """A standard form of a target, in which equal steps look equal and similar ones look similar."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..circuits.circuit import Circuit
+from ..model.hardware import sorted_edges
 from .target import Target
 
 
@@ -27,8 +29,10 @@ def standard_form(target: Target) -> tuple[Target, tuple[int, ...]]:
         return (blocks.real if real else blocks).reshape(array.shape)
 
     weight, tangents = (None if a is None else moved(a) for a in (target.weight, target.tangents))
+    order += range(len(order), target.num_qubits)
+    edges = target.edges and sorted_edges(map(order.index, edge) for edge in target.edges)
     standard = replace(target, isometry=moved(target.isometry), weight=weight, tangents=tangents)
-    return standard, (*order, *range(len(order), target.num_qubits))
+    return replace(standard, edges=edges), tuple(order)
 
 
 def influence(target: Target, qubit: int) -> float:
@@ -52,7 +56,8 @@ def relabelled(circuit: Circuit, order: tuple[int, ...]) -> Circuit:
 def without_first_input(target: Target) -> tuple[Target, float]:
     """The nearest target that ignores qubit 0, and the error made by ignoring it.
 
-    Its tolerance is what is left of the target's, or about that error if nothing is.
+    Its tolerance is what is left of the target's, or about that error if nothing is. The
+    neighbours of that qubit are joined, so that the others stay connected.
     """
     half = len(target.inputs) // 2
     weighted = target.isometry @ target.inputs @ target.inputs.conj().T
@@ -62,4 +67,9 @@ def without_first_input(target: Target) -> tuple[Target, float]:
     vectors, values, _ = np.linalg.svd(rows, full_matrices=False)
     loss = float(np.linalg.norm((np.kron(np.eye(2), isometry) - target.isometry) @ target.inputs))
     tolerance = max(0.8 * loss, np.sqrt(max(target.tolerance**2 - loss**2, 0)))
-    return Target(isometry, vectors * values, tolerance), loss
+    edges = target.edges
+    if edges is not None:
+        around = [b for a, b in edges if a == 0]
+        pairs = [*(edge for edge in edges if 0 not in edge), *pairwise(around)]
+        edges = sorted_edges((a - 1, b - 1) for a, b in pairs)
+    return Target(isometry, vectors * values, tolerance, edges=edges), loss

@@ -143,7 +143,7 @@ class _Search:
         networks = inner.run([])
         self.stamina = inner.stamina
         self.objective.work += inner.objective.work
-        return [self.refit(network.widen()) for network in networks]
+        return [self.refit(network.widen().bridged(self.target.edges)) for network in networks]
 
     def grow(self, network: Network) -> list[Network]:
         """Add gates greedily. Returns the last few networks, or none if it would take too long."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..circuits.circuit import Circuit
+from ..circuits.routing import routed
 from ..model.errors import AccuracyError
 from .classical import classical_walks, walk_circuit, walk_network
 from .dilation import Dilation
@@ -73,6 +74,7 @@ def _explore(
 ) -> tuple[list[Circuit], list[Network]]:
     """Walsh circuits if the target is classical, and the search's networks."""
     walks = [walk_circuit(walk, target.num_inputs) for walk in classical_walks(target)]
+    walks = [routed(walk, target.edges) for walk in walks]
     if walks and target.num_inputs > _WIDEST_CLASSICAL_SEARCH:
         return walks, []
     if walks:
@@ -81,7 +83,12 @@ def _explore(
 
     from .search import search  # numba is slow to import, and nothing else needs it
 
-    return walks, search(target, starts, effort, seed)
+    networks = search(target, starts, effort, seed)
+    if not networks and target.edges is not None:
+        # Growth can miss a gate between distant qubits, as none of its parts helps alone.
+        free = search(replace(target, edges=None), [], 0.0, seed)
+        networks = free and search(target, [[n.bridged(target.edges) for n in free]], effort, seed)
+    return walks, networks
 
 
 def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -> list[Fit]:
@@ -102,7 +109,7 @@ def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -
 
 
 def _constructed(target: Target) -> Fit:
-    fit = target.measure(Dilation(target.isometry).circuit())
+    fit = target.measure(routed(Dilation(target.isometry).circuit(), target.edges))
     return fit if target.tangents is not None else drop_rotations(fit, target)
 
 

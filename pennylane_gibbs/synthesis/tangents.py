@@ -12,12 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..circuits.circuit import GENERATORS, Circuit, Instruction, apply, apply_local, embed
+from ..circuits.routing import Word, parity_tree, pauli_rotation
+from ..model.hardware import Edges
 from .angles import angle_tangents, flat, linearise, ridge
 from .spectrum import pauli_overlaps
 from .target import Target
 
-#: A Pauli word, as (qubit, name of the rotation about its letter).
-Word = tuple[tuple[int, str], ...]
 #: A word, and the index of the gate that it goes before.
 Candidate = tuple[int, Word]
 
@@ -37,7 +37,7 @@ def follows(circuit: Circuit, target: Target) -> bool:
 def add_tangent_rotations(circuit: Circuit, target: Target) -> Circuit | None:
     """The circuit with the rotations that it lacks, or ``None`` if its error is in the way."""
     rotations = missing_rotations(circuit, target)
-    return None if rotations is None else with_rotations(circuit, rotations)
+    return None if rotations is None else with_rotations(circuit, rotations, target.edges)
 
 
 def missing_rotations(circuit: Circuit, target: Target) -> list[Candidate] | None:
@@ -47,7 +47,7 @@ def missing_rotations(circuit: Circuit, target: Target) -> list[Candidate] | Non
     chosen = _chosen(circuit, target, ridge(target))
     if chosen is None:
         return None
-    rates = angle_tangents(with_rotations(circuit, chosen), target)[0]
+    rates = angle_tangents(with_rotations(circuit, chosen, target.edges), target)[0]
     if np.abs(rates).max(initial=0) <= _MODERATE:
         return chosen
     # A firm ridge does not count on nearly singular directions, and so adds better ones.
@@ -67,14 +67,16 @@ def _chosen(circuit: Circuit, target: Target, firmness: float) -> list[Candidate
     chosen: list[Candidate] = []
     for attempt in range(_ROUNDS):
         if span.misfits().max() <= goal:
-            works = not chosen or follows(with_rotations(circuit, chosen), target)
+            works = not chosen or follows(with_rotations(circuit, chosen, target.edges), target)
             return chosen if works else None
         misses = span.residuals[:, : 2 * start.size].copy().view(complex).reshape(wanted.shape)
         candidates = _long_words(misses, start, unitary, len(circuit.gates), attempt)
         if attempt == 0:
             candidates += _short_words(circuit, _POOL_SIZE // start.size)
         candidates.sort()
-        prices = np.array([max(2 * len(word) - 2, 0.1) for _, word in candidates])
+        supports = ([qubit for qubit, _ in word] for _, word in candidates)
+        trees = (parity_tree(qubits.pop(), qubits, target.edges) for qubits in supports)
+        prices = np.array([max(2 * len(tree), 0.1) for tree in trees])
         picks = span.pursue(flat(_columns(circuit, candidates, start)), prices, goal)
         if not picks:
             break
@@ -195,28 +197,13 @@ def _columns(circuit: Circuit, candidates: list[Candidate], start: np.ndarray) -
     return np.concatenate(columns)
 
 
-def with_rotations(circuit: Circuit, chosen: list[Candidate]) -> Circuit:
+def with_rotations(circuit: Circuit, chosen: list[Candidate], edges: Edges | None) -> Circuit:
     """The same unitary. Circuits with equal lists of gates get equal lists."""
     gates = list(circuit.instructions())
     for cut, group in itertools.groupby(sorted(chosen, reverse=True), key=lambda pick: pick[0]):
-        gates[cut:cut] = _cancelled([gate for _, word in group for gate in _rotation(word)])
+        rotations = (pauli_rotation(word, edges) for _, word in group)
+        gates[cut:cut] = _cancelled([gate for rotation in rotations for gate in rotation])
     return Circuit.from_instructions(circuit.num_qubits, gates, circuit.phase)
-
-
-def _rotation(word: Word) -> list[Instruction]:
-    """A Pauli rotation at angle zero. CNOTs into its last qubit extend that qubit's Y or Z."""
-    *others, (pivot, name) = word
-    opening: list[Instruction] = []
-    if others and name == "RX":
-        opening, name = [("Hadamard", (pivot,), 0.0)], "RZ"
-    for qubit, letter in others:
-        if letter == "RX":
-            opening.append(("Hadamard", (qubit,), 0.0))
-        elif letter == "RY":
-            opening.append(("RX", (qubit,), math.pi / 2))
-        opening.append(("CNOT", (qubit, pivot), 0.0))
-    closing = [(gate, qubits, -angle) for gate, qubits, angle in reversed(opening)]
-    return [*opening, (name, (pivot,), 0.0), *closing]
 
 
 def _cancelled(gates: list[Instruction]) -> list[Instruction]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..circuits.circuit import Circuit, count_qubits
 from ..circuits.cost import Cost, cnot_count
+from ..model.hardware import Edges
 
 #: Fits with errors of up to this many tolerances are worth offering.
 REACH = 3.0
@@ -27,6 +28,7 @@ class Target:
             and phase must be able to follow.
         tangent_tolerance: the largest weighted residual allowed for each tangent.
         cost: what to make small. The search offers circuits of each length, and this ranks them.
+        edges: the pairs of qubits that a CNOT may join, if not all. They connect the qubits.
     """
 
     isometry: np.ndarray
@@ -35,6 +37,7 @@ class Target:
     tangents: np.ndarray | None = None
     tangent_tolerance: float = 0.0
     cost: Cost = cnot_count
+    edges: Edges | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "isometry", checked_isometry(self.isometry))
@@ -62,6 +65,15 @@ class Target:
         """The weight for least squares; the maximally mixed one stands in for the operator norm."""
         size = self.isometry.shape[1]
         return np.eye(size) / np.sqrt(size) if self.weight is None else self.weight
+
+    @property
+    def allowed(self) -> np.ndarray:
+        """Shape ``(n, n)``: whether a gate may join two qubits."""
+        if self.edges is None:
+            return ~np.eye(self.num_qubits, dtype=bool)
+        allowed = np.zeros((self.num_qubits,) * 2, bool)
+        allowed[tuple(np.transpose(self.edges))] = True
+        return allowed | allowed.T
 
     def norm(self, difference: np.ndarray) -> float:
         """The size of a ``(2**n, 2**k)`` array in this target's norm."""

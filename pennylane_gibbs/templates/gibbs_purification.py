@@ -53,6 +53,8 @@ class GibbsPurification(StateTemplate):
         work_wires: for ``"block_encoding"``. As many steps run at once as they have room for; the
             default is fresh labels for a whole layer. That method also takes the compiler's
             options, which the manual lists.
+        coupling_map: the device, as edges or as a networkx graph on wire labels. Every CNOT then
+            lies on an edge between two of the operation's wires.
         executor: where steps are compiled: a ``concurrent.futures`` or ``qml.concurrency``
             executor, or a Dask client
         progress (bool): whether to show a progress bar; by default, only for long compiles
@@ -85,7 +87,7 @@ class GibbsPurification(StateTemplate):
         system, purifier = wire_list(wires, "wires"), wire_list(purifier_wires, "purifier_wires")
         paired_wires(wires=system, purifier_wires=purifier)
         disjoint_wires(wires=system, purifier_wires=purifier)
-        sentence, model, coefficients, settings = read_state(hamiltonian, system, options)
+        sentence, model, coefficients, settings = read_state(hamiltonian, system, purifier, options)
         recipe = ThermalRecipe(model, settings, (len(system), len(purifier)))
         self._start(recipe, beta, coefficients, [*system, *purifier], options.get("work_wires"))
         self._record(hamiltonian, sentence)
@@ -104,7 +106,9 @@ class GibbsPurification(StateTemplate):
         slots, work = [], self.work_wires.labels
         for index, place in layout.workspace(len(work)).items():
             qubits = layout.steps[index].qubits(self._recipe.model)
-            slots.append((index, [*(self.wires.labels[qubit] for qubit in qubits), *work[place]]))
+            slots.append(
+                Slot(index, [*(self.wires.labels[qubit] for qubit in qubits), *work[place]])
+            )
         return slots
 
     def _operations(self, parts: Parts) -> list[Operator]:

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import Any
 
+import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
@@ -30,6 +31,9 @@ class GibbsState(StateTemplate):
 
     With ``method="block_encoding"`` a step borrows the work wires of its gates too. Those are not
     reset: they return to 0 by themselves, to within the error.
+
+    With a ``coupling_map``, a step borrows the nearest wire that is in 0, which may be that of a
+    site that is still to come.
 
     The trace distance from γ is at most the error of the purification, ``estimated_error``.
 
@@ -62,10 +66,13 @@ class GibbsState(StateTemplate):
         **options: Any,
     ) -> None:
         system = wire_list(wires, "wires")
-        sentence, model, coefficients, settings = read_state(hamiltonian, system, options)
-        borrows = METHODS[settings.method].borrows  # then only its gates tell how many it takes
-        work = wire_list(work_wires, "work_wires", allow_empty=borrows)
+        work = wire_list(work_wires, "work_wires", allow_empty=True)
         disjoint_wires(wires=system, work_wires=work)
+        sentence, model, coefficients, settings = read_state(
+            hamiltonian, system, work, options, resets=True
+        )
+        borrows = METHODS[settings.method].borrows  # then only its gates tell how many it takes
+        wire_list(work_wires, "work_wires", allow_empty=borrows)
         blocks = settings.schedule
         if isinstance(blocks, str):
             blocks = tuple((site,) for site in range(len(model.sites)))
@@ -108,17 +115,18 @@ class GibbsState(StateTemplate):
             qubits = steps[index].qubits(model)
             labels.update({qubit: free.popleft() for qubit in qubits if qubit not in labels})
             work = [free.popleft() for _ in range(steps[index].gates.work_qubits)]
-            slots.append((index, [*(labels[qubit] for qubit in qubits), *work]))
+            slots.append(Slot(index, [*(labels[qubit] for qubit in qubits), *work]))
             free.extend([*(labels[qubit] for qubit in finished[index]), *work])
         return slots
 
     def _operations(self, parts: Parts) -> list[Operator]:
         model, operations = self._recipe.model, []
         finished = parts.layout.finished(model)
-        for index, wires in self._slots(parts.layout):
+        for index, wires, moves in self._placed(parts.layout):
             operations.append(parts.step(index, wires))
             labels = dict(zip(parts.layout.steps[index].qubits(model), wires, strict=False))
             for qubit in finished[index]:
                 name = f"GibbsState-{id(self)}-{self.wires[qubit - model.num_qubits]!r}"
                 operations.append(Reset(Wires([labels[qubit]]), reset=True, meas_uid=name))
+            operations += map(qml.CNOT, moves)
         return operations

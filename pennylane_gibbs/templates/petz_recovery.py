@@ -8,9 +8,10 @@ import numpy as np
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
-from ..methods import METHODS, method_options
+from ..methods import METHODS, check_listed, method_options
 from ..model.checks import disjoint_wires, paired_wires, wire_list
 from ..model.hamiltonian import read_sentence
+from ..model.hardware import read_coupling
 from ..model.operators import pauli_sentence
 from ..model.options import read_options
 from .estimator import register_estimator
@@ -19,7 +20,7 @@ from .recipe import ThermalRecipe
 from .thermal_operation import ThermalOperation
 from .totals import Slot
 
-_OPTIONS = ("epsilon", "method", "seed")
+_OPTIONS = ("epsilon", "method", "seed", "coupling_map")
 
 
 @register_estimator
@@ -45,6 +46,7 @@ class PetzRecovery(ThermalOperation):
         method: ``"fitted"``, ``"exact"`` or ``"block_encoding"``
         work_wires: for ``"block_encoding"``; fresh labels by default
         seed: the same seed gives the same gates
+        coupling_map: edges or a networkx graph that connect its wires; every CNOT lies on an edge
         **compiler_options: for ``"block_encoding"``, such as your own ``references``; the manual
             lists them
 
@@ -72,6 +74,7 @@ class PetzRecovery(ThermalOperation):
         method: str = "fitted",
         work_wires: WiresLike | None = None,
         seed: int = 0,
+        coupling_map: Any = None,
         **compiler_options: Any,
     ) -> None:
         retained = wire_list(retained_wires, "retained_wires", allow_empty=True)
@@ -83,6 +86,7 @@ class PetzRecovery(ThermalOperation):
         disjoint_wires(retained_wires=retained, new_wires=new, purifier_wires=purifier)
         own = method_options(method, {"work_wires": work_wires, **compiler_options}, _OPTIONS)
         own.pop("work_wires", None)
+        check_listed(method, {"coupling_map": coupling_map})
         sentence = pauli_sentence(hamiltonian, "hamiltonian")  # fermionic mode i is on wire i
         patch = Wires([*dict.fromkeys([*retained, *new, *(w for word in sentence for w in word)])])
         disjoint_wires(hamiltonian=patch, purifier_wires=purifier)
@@ -91,6 +95,7 @@ class PetzRecovery(ThermalOperation):
         settings = replace(
             read_options({}, (), epsilon=epsilon, method=method, seed=seed),
             extras=METHODS[method].read_options(own, patch, recovery),
+            coupling=read_coupling(coupling_map, [*retained, *new, *purifier], model),
         )
         recipe = ThermalRecipe(model, settings, (*recovery, len(purifier)), recovery=recovery)
         self._start(recipe, beta, coefficients, [*retained, *new, *purifier], work_wires)
@@ -115,4 +120,4 @@ class PetzRecovery(ThermalOperation):
         return self.wires.labels[self._recipe.registers[0] :]
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        return [(0, list(self.wires))]
+        return [Slot(0, list(self.wires))]

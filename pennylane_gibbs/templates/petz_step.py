@@ -10,8 +10,11 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
+from ..circuits.circuit import GENERATORS, Instruction
 from ..circuits.depth import delayed, delays_of
 from ..circuits.gates import ListedGates, pauli_rotations
+from ..circuits.routing import pauli_rotation
+from ..model.hardware import Edges
 from ..model.private import is_expanding_for_noise, queue_lock
 from ..model.recording import unrecorded
 from ..model.tracing import concrete, nesting
@@ -98,7 +101,8 @@ class PetzStep(Operation):
             angles = _angles(members, columns, batched)
             with queue_lock():
                 rest = cls._at_rest(data, wires, gates)
-                rotations = (_rotation(*pair, labels) for pair in zip(angles, words, strict=True))
+                turns = zip(angles, words, strict=True)
+                rotations = (_rotation(*turn, labels, members[0][0].edges) for turn in turns)
                 return [rest, *(gate for rotation in rotations for gate in rotation)]
         lists = [list(moved.instructions()) for moved, _ in members]
         slots = [(getattr(qml, name), qubits) for (name, qubits, _), _ in lists[0]]
@@ -153,6 +157,9 @@ def count_gates(alike: Sequence[Any]) -> dict[str, int]:
     """The gates of a step, given those of each of its temperatures."""
     counts = Counter(alike[0].gate_counts())
     for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
+        if spelt := _spelt(word, alike[0].edges):
+            counts.update(name for name, _, _ in spelt)
+            continue
         size = len(word) - word.count("I")
         turns = {"Hadamard": 2 * word.count("X"), "RX": 2 * word.count("Y")}
         counts += Counter(RZ=1, CNOT=2 * max(size - 1, 0), PhaseShift=int(not size), **turns)
@@ -164,7 +171,8 @@ def step_timer(alike: Sequence[Any]) -> Callable[[np.ndarray], np.ndarray]:
     pairs = []
     for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
         ladder = list(pairwise(qubit for qubit, letter in enumerate(word) if letter != "I"))
-        pairs += [*ladder[::-1], *ladder]
+        spelt = [qubits for name, qubits, _ in _spelt(word, alike[0].edges) if name == "CNOT"]
+        pairs += spelt or [*ladder[::-1], *ladder]
     if not pairs:
         return alike[0].advance
     rotations = delays_of(alike[0].num_qubits, pairs)
@@ -228,11 +236,27 @@ def _second_order(members: Sequence[Member], batched: bool, labels: list) -> lis
     guard = QubitUnitary(
         linear(np.eye(2) + 0j, powers[0][1], np.zeros((2, 2, 2), complex)), labels[:1]
     )
-    return [guard, *(gate for pair in pairs + pairs[::-1] for gate in _rotation(*pair, labels))]
+    turns = (_rotation(*pair, labels, members[0][0].edges) for pair in pairs + pairs[::-1])
+    return [guard, *(gate for turn in turns for gate in turn)]
 
 
-def _rotation(angle: Any, word: str, labels: Sequence[Hashable]) -> list[Operator]:
+def _spelt(word: str, edges: Edges | None) -> list[Instruction]:
+    """The gates of a rotation by zero, unless ``qml.PauliRot`` may choose its own CNOTs."""
+    letters = tuple((qubit, f"R{letter}") for qubit, letter in enumerate(word) if letter != "I")
+    return pauli_rotation(letters, edges) if edges and letters else []
+
+
+def _rotation(
+    angle: Any, word: str, labels: Sequence[Hashable], edges: Edges | None
+) -> list[Operator]:
     """With no identity letter, which ``qml.metric_tensor`` would turn into a control."""
+    if spelt := _spelt(word, edges):
+        return [
+            getattr(qml, name)(
+                *[fixed or angle] * (name in GENERATORS), wires=[labels[q] for q in qubits]
+            )
+            for name, qubits, fixed in spelt
+        ]
     wires = [wire for wire, letter in zip(labels, word, strict=True) if letter != "I"]
     if not wires:
         return [qml.PhaseShift(-angle, [labels[0]]), qml.RZ(angle, [labels[0]])]
@@ -249,10 +273,10 @@ def _rotation(angle: Any, word: str, labels: Sequence[Hashable]) -> list[Operato
             qml.H([w]) if letter == "X" else qml.RX(sign * np.pi / 2, [w]) for w, letter in pairs
         ]
 
-    def ladder() -> list[Operator]:
-        return [qml.CNOT([wire, wires[0]]) for wire in wires[1:]]
+    def ladder(order: int) -> list[Operator]:
+        return [qml.CNOT(pair[::-1]) for pair in list(pairwise(wires))[::order]]
 
-    return [*turns(1), *ladder(), qml.RZ(angle, [wires[0]]), *ladder(), *turns(-1)]
+    return [*turns(1), *ladder(-1), qml.RZ(angle, [wires[0]]), *ladder(1), *turns(-1)]
 
 
 for _kind in (PetzStep, ScanStep):

@@ -1,38 +1,50 @@
 """What the two templates that prepare a whole Gibbs state have in common."""
 
 import inspect
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from pennylane.pauli import PauliSentence
 from pennylane.wires import Wires
 
-from ..methods import METHODS, method_options
+from ..methods import METHODS, check_listed, method_options
 from ..model.hamiltonian import Model, read_sentence
+from ..model.hardware import read_coupling
 from ..model.operators import pauli_sentence
 from ..model.options import Settings, read_options
 from ..planning.plan import Plan
 from .thermal_operation import ThermalOperation
 
 _SETTINGS = tuple(inspect.signature(read_options).parameters)[2:]
+_DEVICE = ("coupling_map",)
 
 
 def read_state(
-    hamiltonian: Any, wires: Wires, options: Mapping[str, Any]
+    hamiltonian: Any, wires: Wires, others: Wires, options: Mapping[str, Any], resets: bool = False
 ) -> tuple[PauliSentence, Model, list[Any], Settings]:
-    """The checked terms, structure, coefficients and settings of a state on ``wires``."""
+    """The checked terms, structure, coefficients and settings of a state on ``wires``.
+
+    Its purifiers are ``others``, or with ``resets`` are borrowed from them.
+    """
     sentence = pauli_sentence(hamiltonian, "hamiltonian", wires=wires.labels)
     model, coefficients, _ = read_sentence(
         sentence, wires, options.get("sites"), options.get("levels")
     )
-    return sentence, model, coefficients, read_settings(model, wires, options)
+    device = {name: options.get(name) for name in _DEVICE}
+    rest = {name: value for name, value in options.items() if name not in device}
+    settings = read_settings(model, wires, rest, _DEVICE)
+    check_listed(settings.method, device)
+    coupling = read_coupling(device["coupling_map"], [*wires, *others], model, resets)
+    return sentence, model, coefficients, replace(settings, coupling=coupling)
 
 
-def read_settings(model: Model, wires: Wires, options: Mapping[str, Any]) -> Settings:
-    """The options that do not shape the model, checked."""
+def read_settings(
+    model: Model, wires: Wires, options: Mapping[str, Any], more: Sequence[str] = ()
+) -> Settings:
+    """The options that do not shape the model, checked. The caller has taken out ``more``."""
     name = options.get("method", Settings.method)
-    own = method_options(name, options, ("sites", "levels", *_SETTINGS))
+    own = method_options(name, options, ("sites", "levels", *_SETTINGS, *more))
     own.pop("work_wires", None)
     index = {wire: position for position, wire in enumerate(wires)}
     general = {option: options[option] for option in _SETTINGS if option in options}

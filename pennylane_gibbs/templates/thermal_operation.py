@@ -27,7 +27,7 @@ from .parts import Parts, Values, compiled, concrete_parts, for_usage, traced_pa
 from .petz_step import resources_of
 from .queuing import dequeue
 from .recipe import ThermalRecipe
-from .totals import Slot, total_counts, total_depth
+from .totals import Slot, routed_slots, total_counts, total_depth
 from .usage import exposure
 
 
@@ -52,11 +52,17 @@ class ThermalOperation(Operation):
 
     @abstractmethod
     def _slots(self, layout: Preparation) -> list[Slot]:
-        """The index and the wires of each step, in the order in which they run."""
+        """The steps in the order in which they run, if there is no coupling map."""
+
+    def _placed(self, layout: Preparation) -> list[Slot]:
+        return routed_slots(layout, self.wires.labels) or self._slots(layout)
 
     def _operations(self, parts: Parts) -> list[Operator]:
         """The decomposition, queued as it is made."""
-        return [parts.step(*slot) for slot in self._slots(parts.layout)]
+        operations = []
+        for index, wires, moves in self._placed(parts.layout):
+            operations += [parts.step(index, wires), *map(qml.CNOT, moves)]
+        return operations
 
     @property
     @abstractmethod
@@ -127,6 +133,11 @@ class ThermalOperation(Operation):
 
     def _check_traceable(self) -> None:
         recipe = self._recipe
+        if recipe.settings.coupling is not None:
+            raise ValueError(
+                "While beta or a coefficient is traced, as under jax.jit, each step is a matrix "
+                "and not gates, so coupling_map cannot be kept. Leave it out, or leave jax.jit out."
+            )
         check_traceable(recipe.recovery is None and recipe.settings.accuracy.radius is None)
 
     @property
@@ -207,7 +218,7 @@ class ThermalOperation(Operation):
         With ``method="block_encoding"`` it is an upper bound, and a Toffoli gate is six CNOTs.
         """
         members = self._members()
-        return total_depth(members, self._slots(members[0]))
+        return total_depth(members, self._placed(members[0]))
 
     def _members(self) -> list[Preparation]:
         """The gates of each temperature, as the decomposition has them."""

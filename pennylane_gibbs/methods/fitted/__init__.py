@@ -48,7 +48,10 @@ class FittedMethod(PetzMethod):
         """See :meth:`PetzMethod.realise_step`."""
         epsilon = settings.accuracy.epsilon
         tolerance = max(0.999 * epsilon - step.error, 1e-10)
-        target = Target(step.isometry, None, tolerance, step.tangents, epsilon / 2, self.cost)
+        edges = settings.coupling.edges if settings.coupling else None
+        target = Target(
+            step.isometry, None, tolerance, step.tangents, epsilon / 2, self.cost, edges
+        )
         fit = next(fit for fit in searched([target], settings)[0] if fit.error <= tolerance)
         rates = None if step.tangents is None else angle_rates(fit.circuit, target)
         gates = CircuitGates(fit.circuit, len(step.retained), rates, step.bend)

@@ -19,6 +19,7 @@ from ...synthesis import Fit, Target, angle_tangents, compile_targets, refit
 from ...synthesis.tangents import add_tangent_rotations
 from ...thermal.petz import isometry_tangents
 from ..cache import CACHE
+from ..device import petz_edges
 from ..petz import bend_of
 from .allocation import allocate
 
@@ -44,14 +45,16 @@ class Candidate:
 
 
 class Fitter:
-    """Fits the steps of a survey. Steps that share their arrays are of one *kind*, fitted once."""
+    """Fits the steps of a survey. Those with equal arrays and edges are one *kind*, fitted once."""
 
     def __init__(self, survey: Survey, settings: Settings, cost: Cost) -> None:
         self.survey, self._settings, self._cost = survey, settings, cost
-        numbers: dict[tuple[int, int], int] = {}
+        edges = petz_edges(survey.steps, settings.coupling)
+        self._edges = {step.new: own for step, own in zip(survey.steps, edges, strict=True)}
+        numbers: dict[tuple, int] = {}
         self.kinds = [
-            numbers.setdefault((id(step.recovery), id(step.tangents)), len(numbers))
-            for step in survey.steps
+            numbers.setdefault((id(step.recovery), id(step.tangents), own), len(numbers))
+            for step, own in zip(survey.steps, edges, strict=True)
         ]
         self._distinct = list(dict(zip(self.kinds, survey.steps, strict=True)).values())
         self._scales = _tangent_scales(survey.steps)
@@ -121,6 +124,7 @@ class Fitter:
             tangents,
             0.7 * accuracy.epsilon_or(max(tolerance, 1e-3)),
             self._cost,
+            self._edges[step.new],
         )
 
     def own_target(self, step: PlannedStep, candidate: Candidate) -> Target:

@@ -122,7 +122,7 @@ class _Scan:
         circuits = self._circuits[kind]
         rotations = missing_rotations(circuits[member], target)
         for other, circuit in circuits.items() if rotations else ():
-            circuits[other] = with_rotations(circuit, rotations or [])
+            circuits[other] = with_rotations(circuit, rotations or [], target.edges)
         return rotations is not None
 
     def _construct(self, kind: int) -> None:

@@ -1,0 +1,39 @@
+"""A preparation on the user's device."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..circuits.gates import ListedGates
+from ..circuits.preparation import Preparation
+from ..circuits.routed_gates import RoutedGates
+from ..circuits.transport import route_at, routes
+from ..model.hardware import Coupling, Edges
+from ..planning.step import PlannedStep
+from .problem import Problem
+
+
+def on_device(preparation: Preparation, problem: Problem) -> Preparation:
+    """The steps with their routes, and with every CNOT on an edge, wherever it came from."""
+    if (coupling := problem.settings.coupling) is None:
+        return preparation
+    if problem.recovery is None:
+        found = routes(coupling, [step.qubits(problem.model) for step in preparation.steps])
+    else:
+        found = [route_at(coupling, range(coupling.size))]
+    made: dict[tuple[int, Edges], ListedGates] = {}
+    steps = []
+    for step, route in zip(preparation.steps, found, strict=True):
+        gates = step.gates
+        assert isinstance(gates, ListedGates)
+        if route.edges is not None:
+            gates = made.setdefault((id(gates), route.edges), RoutedGates(gates, route.edges))
+        steps.append(replace(step, gates=gates, route=route))
+    return replace(preparation, steps=steps)
+
+
+def petz_edges(steps: Sequence[PlannedStep], coupling: Coupling | None) -> list[Edges | None]:
+    """The edges that :func:`on_device` will give each of these steps."""
+    if coupling is None:
+        return [None] * len(steps)
+    supports = [coupling.model.petz_qubits(step.retained, step.new) for step in steps]
+    return [route.edges for route in routes(coupling, supports)]
