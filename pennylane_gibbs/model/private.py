@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
+import pennylane as qml
 from pennylane.estimator.resource_mapping import _map_to_resource_op
 from pennylane.queuing import AnnotatedQueue
 
@@ -50,8 +51,12 @@ def derivative_traces(value: Any) -> list[Any]:
     return traces
 
 
+def is_called_by(*transforms: Any) -> bool:
+    """Whether one of these transforms has asked for a decomposition. Only the call stack tells."""
+    codes = {transform.tape_transform.__code__ for transform in transforms}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_stack(None))
+
+
 def is_expanding_for_noise() -> bool:
-    """Whether a noise transform has asked for a decomposition. Only the call stack tells."""
-    frames = (frame for frame, _ in traceback.walk_stack(None))
-    modules = ("pennylane.noise.add_noise", "pennylane.noise.insert_ops")
-    return any(frame.f_globals.get("__name__") in modules for frame in frames)
+    """:func:`is_called_by` a transform that adds noise."""
+    return is_called_by(qml.add_noise, qml.noise.insert)

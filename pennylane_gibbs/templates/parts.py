@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
@@ -15,6 +16,7 @@ from ..methods import prepare, prepare_many
 from ..methods.block_encoding.recipe import EncodedGates
 from ..methods.problem import Problem
 from ..methods.surveys import retained_sets
+from ..model.private import is_called_by
 from ..model.tracing import is_followed
 from .derivatives import HIGHER_DERIVATIVE, displacement, stacked
 from .encoded_step import EncodedStep
@@ -68,6 +70,11 @@ def for_usage(values: Values, preparations: list[Preparation]) -> list[Preparati
 
 def concrete_parts(values: Values, preparations: list[Preparation]) -> Parts:
     """For parameters whose numbers are known."""
+    if values.problems[0].trainable and is_called_by(qml.gradients.quantum_fisher):
+        raise ValueError(
+            f"qml.gradients.quantum_fisher would give the matrix in the angles of {values.name}, "
+            "and not in its parameters. Use 4 times qml.adjoint_metric_tensor or qml.metric_tensor."
+        )
     order, refusal = 1 + values.problems[0].curved, HIGHER_DERIVATIVE
     usable = for_usage(values, preparations)
     undefined = UNDEFINED.format(name=values.name)

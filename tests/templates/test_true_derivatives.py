@@ -46,6 +46,8 @@ def test_the_metric_in_beta_is_a_quarter_of_the_variance(method, transform):
 
     variance = mean(PAIR, 0.6, PAIR @ PAIR) - mean(PAIR, 0.6, PAIR) ** 2
     assert transform(circuit)(trainable(0.6)) == pytest.approx(variance / 4, abs=1e-3)
+    with pytest.raises(ValueError, match=r"Use 4 times qml\.adjoint_metric_tensor"):
+        qml.gradients.quantum_fisher(circuit)(trainable(0.6))
 
 
 def inverted(hamiltonian, method, diff_method="backprop", measure=lambda: qml.expval(Z(0))):
