@@ -17,6 +17,7 @@ from .templates.gibbs_purification import GibbsPurification
 from .templates.gibbs_state import GibbsState
 from .templates.imaginary_time_lcu import ImaginaryTimeLCU
 from .templates.petz_recovery import PetzRecovery
+from .templates.saving import load, save
 from .workflows import fit_gibbs_model, free_energy, markov_profile, thermal_expval
 from .workflows.expectations import ThermalExpectations
 from .workflows.learning import FitStep, GibbsFit
@@ -42,8 +43,10 @@ __all__ = [
     "clear_cache",
     "fit_gibbs_model",
     "free_energy",
+    "load",
     "markov_profile",
     "place",
+    "save",
     "thermal_expval",
 ]
 

@@ -78,6 +78,11 @@ class ListedGates(StepGates):
         """The unitary."""
 
     @property
+    def num_inputs(self) -> int:
+        """The number of qubits that do not start in 0."""
+        return self.isometry.shape[1].bit_length() - 1
+
+    @property
     def at_rest(self) -> "ListedGates":
         """The same unitary, which no parameter moves."""
         return self
@@ -203,7 +208,7 @@ class CircuitGates(ListedGates):
         """See :attr:`ListedGates.at_rest`."""
         if self._rates is None:
             return self
-        return CircuitGates(self._circuit, self.isometry.shape[1].bit_length() - 1)
+        return CircuitGates(self._circuit, self.num_inputs)
 
     def generators(self) -> np.ndarray:
         """See :meth:`ListedGates.generators`."""

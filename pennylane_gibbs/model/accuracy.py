@@ -49,6 +49,10 @@ class Accuracy(ABC):
         """The error allowed in each step, which may be infinite."""
         return inf
 
+    def arguments(self) -> dict[str, Any]:
+        """Those from which :func:`read_accuracy` makes it."""
+        return {self.name: self.epsilon}
+
     def epsilon_or(self, default: float) -> float:
         """The error allowed, or ``default`` if none was stated."""
         return self.epsilon if self.epsilon < inf else default
@@ -154,6 +158,10 @@ class Radius(Accuracy):
     buffer: int | None = None
     name = "radius"
     epsilon = inf
+
+    def arguments(self) -> dict[str, Any]:
+        """See :meth:`Accuracy.arguments`."""
+        return {"radius": self.radius, "buffer": self.buffer}
 
     def tightened(self, factor: float) -> Self:
         """There is no error to tighten."""

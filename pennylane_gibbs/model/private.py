@@ -11,6 +11,7 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.estimator.resource_mapping import _map_to_resource_op
+from pennylane.io.to_openqasm import _obj_string
 from pennylane.queuing import AnnotatedQueue
 
 
@@ -31,6 +32,15 @@ def capture_primitive(operation_class: Any) -> Any:
 def tell_estimator(operation_class: type, resources: Callable[[Any], Any]) -> None:
     """Make ``qml.estimator`` call ``resources`` on these operations, and not expand them."""
     _map_to_resource_op.register(operation_class, resources)
+
+
+def tell_openqasm(operation_class: type, statement: str) -> None:
+    """Make ``qml.to_openqasm`` write these one-wire measurements as this statement."""
+
+    def line(operation: Any, wires: Any, *_: Any, **__: Any) -> str:
+        return f"{statement} q[{wires.index(operation.wires[0])}];"
+
+    _obj_string.register(operation_class, line)
 
 
 def is_applied_copy(operator: Any) -> bool:

@@ -12,6 +12,8 @@ from pennylane.operation import Operator
 from pennylane.ops import MidMeasure
 from pennylane.wires import WiresLike
 
+from ..model.private import tell_openqasm
+
 
 class Reset(MidMeasure):
     """A mid-circuit measurement with reset, whose outcome is not used."""
@@ -48,3 +50,4 @@ def _swap(*_: float, wires: WiresLike) -> None:
 
 qml.add_decomps(Reset, _measurement, _channel)
 qml.add_decomps(ResetError, _swap)
+tell_openqasm(Reset, "reset")
