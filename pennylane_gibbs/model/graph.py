@@ -31,13 +31,11 @@ def swept_components(system: System, blocks: Iterable[Sequence[int]] = ()) -> li
 
     The sites of each of ``blocks`` count as joined.
     """
-    joined = [set(row) for row in system.neighbours]
+    joined = [dict.fromkeys(sorted(row)) for row in system.neighbours]
     for block in blocks:
         for site, other in pairwise(block):
-            joined[site].add(other)
-            joined[other].add(site)
-    rank = [(len(row), site) for site, row in enumerate(joined)]
-    rows = [sorted(row, key=rank.__getitem__) for row in joined]
+            joined[site][other] = joined[other][site] = None
+    rows = [list(row) for row in joined]
     components: list[list[int]] = []
     seen: set[int] = set()
     for site in range(len(system)):
@@ -74,15 +72,24 @@ def bandwidth(system: System) -> int:
 
 def _from_far_end(rows: Sequence[Sequence[int]], sites: Iterable[int]) -> list[int]:
     """The sweep from a site of low degree that is about as far from the others as any."""
-    best: list[int] = []
-    extent = 0
+    best, extent = 0, 0
     while True:
         sweep = _breadth_first(rows, min(sites, key=lambda site: (len(rows[site]), site)))
         farthest = max(sweep.values())
         if farthest <= extent:
-            return best
-        best, extent = list(sweep), farthest
+            return _cuthill_mckee(rows, best)
+        best, extent = next(iter(sweep)), farthest
         sites = [site for site in sweep if sweep[site] == farthest]
+
+
+def _cuthill_mckee(rows: Sequence[Sequence[int]], start: int) -> list[int]:
+    """Ties fall as in networkx. A program's count of work wires depends on how they do."""
+    sweep, seen = [start], {start}
+    for site in sweep:
+        ahead = sorted(set(rows[site]) - seen, key=lambda other: len(rows[other]))
+        seen.update(ahead)
+        sweep += ahead
+    return sweep
 
 
 def _breadth_first(rows: Sequence[Sequence[int]], start: int) -> dict[int, int]:
