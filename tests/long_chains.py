@@ -77,8 +77,14 @@ def thermal_chain(hamiltonian, beta, size, slices):
 
 def chain_error(operation, target, decomposed=True):
     """‖prepared − target‖₂ for a ``GibbsPurification`` on wires 0, 1, …"""
-    state = ChainOperator(len(target.tensors))
-    for step in fused_gates(operation) if decomposed else operation.decomposition():
+    size = len(target.tensors)
+    state, steps = ChainOperator(size), operation.decomposition()
+    steps = fused_gates(operation) if decomposed else steps
+    if operation.plan.schedule == "sweep":
+        qubits = [[2 * (wire % size) + wire // size for wire in step.wires] for step in steps]
+        matrices = (np.real_if_close(step.matrix()) for step in steps)
+        return gate_error(zip(matrices, qubits, strict=True), target.tensors)
+    for step in steps:
         matrix = step.matrix()
         if len(step.wires) == 1:
             state.tensors[state.centre] = state.tensors[state.centre] * matrix[0, 0]

@@ -182,6 +182,15 @@ def large_system_routes():
     clear_cache()
 
 
+@contextmanager
+def petz_steps():
+    """Chains keep the paper's steps, so that the planner is what is tested."""
+    clear_cache()
+    with mock.patch("pennylane_gibbs.methods.bonds.MIN_PURIFIERS", np.nan):
+        yield
+    clear_cache()
+
+
 def ising_modes(couplings, fields):
     """The free-fermion energies of the open chain −ΣJ ZZ − Σh X."""
     return np.linalg.svd(np.diag(fields) + np.diag(couplings, 1), compute_uv=False)

@@ -1,7 +1,7 @@
 """When steps may carry a chain's bond on recent sites and their purifiers, and what they aim at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, sqrt
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..circuits.gates import StepGates
 from ..circuits.preparation import Preparation, PreparedStep
 from ..model.accuracy import WholeEpsilon
+from ..model.errors import AccuracyError
 from ..model.graph import swept_components
 from ..model.options import Settings
 from ..model.system import System
@@ -18,6 +19,7 @@ from ..thermal.purification import MAX_BOND, is_chain, purify
 from .cache import CACHE
 from .problem import Problem
 
+MIN_PURIFIERS = 2
 TARGET_SHARE = 0.1
 """The share of the error that the truncation of the target may take."""
 
@@ -25,12 +27,17 @@ TARGET_SHARE = 0.1
 def allows_bonds(settings: Settings) -> bool:
     """Whether the user left the steps to us. Otherwise they are the paper's."""
     by_hand = settings.accuracy.radius is not None or settings.schedule != "sweep"
-    return not by_hand and settings.purifiers > 1
+    return not by_hand and settings.purifiers >= MIN_PURIFIERS
 
 
 def fits_work_wires(preparation: Preparation, problem: Problem) -> bool:
     """Whether there are wires for all the purifiers that these steps need at once."""
     return preparation.purifiers(problem.model) <= problem.settings.purifiers
+
+
+def best_refusal(*refusals: AccuracyError) -> AccuracyError:
+    """The one that names the finest accuracy."""
+    return min(refusals, key=lambda refusal: refusal.reachable.get("site_epsilon", 1.0))
 
 
 @dataclass(frozen=True)
@@ -54,9 +61,9 @@ class Chain:
     tolerance: float
     """For its whole state: the target's truncation and the gates together."""
 
-    def target(self, max_bond: int = MAX_BOND) -> ChainState:
-        """Its purification, to a small share of the tolerance if ``max_bond`` allows."""
-        aim = TARGET_SHARE * self.tolerance
+    def target(self, max_bond: int = MAX_BOND, share: float = TARGET_SHARE) -> ChainState:
+        """Its purification, to a ``share`` of the tolerance if ``max_bond`` allows."""
+        aim = share * self.tolerance
         key = purify, self.system.key, aim, max_bond
         return CACHE.remember(key, lambda: purify(self.system, aim, max_bond))
 
@@ -85,6 +92,18 @@ class Chains:
             share = (whole - omitted) * sqrt(len(sites) / len(system))
             parts.append(Chain(sites, known.setdefault(patch.key, patch), indices[terms], share))
         return cls(problem, parts, omitted)
+
+    def at(self, problem: Problem) -> "Chains":
+        """The same chains at other values, that are a smaller multiple of these."""
+        if problem is self.problem:
+            return self
+        coefficients, systems = problem.system.coefficients, dict[System, System]()
+        for chain in self.parts:
+            systems.setdefault(
+                chain.system, chain.system.with_coefficients(coefficients[chain.terms])
+            )
+        parts = [replace(chain, system=systems[chain.system]) for chain in self.parts]
+        return Chains(problem, parts, self.omitted)
 
     def prepared(self, staircases: Sequence[tuple[Sequence[Link], float]]) -> Preparation:
         """From the steps of each part, and their distance from its true purification."""

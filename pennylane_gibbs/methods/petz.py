@@ -13,6 +13,7 @@ from ..planning.demands import Demands
 from ..planning.planner import Survey, survey, surveys
 from ..planning.step import PlannedStep
 from .cache import CACHE
+from .measurement import held
 from .method import Method
 from .problem import Problem
 from .recovery import LoneStep, lone_step
@@ -58,7 +59,11 @@ class PetzMethod(Method):
         """Gates for a step by itself, and their error in operator norm."""
 
     def compile(self, problem: Problem) -> Preparation:
-        """See :meth:`Method.compile`. Training keeps its last plan while that is accurate."""
+        """See :meth:`Method.compile`."""
+        return held([problem], lambda asked: [self._planned(asked[0])])[0]
+
+    def _planned(self, problem: Problem) -> Preparation:
+        """Training keeps its last plan while that is accurate."""
         if not problem.trainable:
             found = survey(problem.system, problem.settings, self.demands)
             return self.realise(found, problem.settings)
@@ -84,11 +89,16 @@ class PetzMethod(Method):
         if any(problem.trainable or problem.settings != settings for problem in problems):
             return super().compile_each(problems)
         systems = [problem.system for problem in problems]
-        return self.realise_each(surveys(systems, settings, self.demands), settings)
+        found = self.realise_each(surveys(systems, settings, self.demands), settings)
+
+        def kept(problem: Problem, own: Preparation) -> Preparation:
+            return held([problem], lambda a: [own if a[0] is problem else self._planned(a[0])])[0]
+
+        return list(map(kept, problems, found))
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`."""
-        return self.realise_scan(common_surveys(problems, self.demands))
+        return held(problems, lambda asked: self.realise_scan(common_surveys(asked, self.demands)))
 
     def compile_recovery(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile_recovery`."""

@@ -34,13 +34,16 @@ class ChainState:
         Theirs are undone from the right, and what each leaves behind is summed. Unlike an overlap,
         that resolves errors down to rounding.
         """
-        rest, shares = np.ones((1, 1)), np.zeros(len(self))
+        rest, shares, kept, lost = np.ones((1, 1)), np.zeros(len(self)), 1.0, 0.0
         for site in reversed(range(len(self))):
             own = (self.tensors[site] @ rest).reshape(len(self.tensors[site]), -1)
             other = tensors[site].reshape(len(tensors[site]), -1)
             rest = own @ other.conj().T
-            shares[site] = np.linalg.norm(self.schmidt[site][:, None] * (own - rest @ other))
-        return shares, sqrt(shares @ shares + abs(rest.item() - 1) ** 2)
+            weights = self.schmidt[site][:, None]
+            shares[site] = np.linalg.norm(weights * (own - rest @ other))
+            norm = float(np.linalg.norm(weights * rest)) or 1.0
+            rest, kept, lost = rest / norm, kept * norm, lost + (kept * shares[site]) ** 2
+        return shares, sqrt(lost + abs(kept * rest.item() - 1) ** 2)
 
 
 def by_qubit(
@@ -84,7 +87,7 @@ def from_root(root: np.ndarray, levels: Sequence[int]) -> tuple[list[np.ndarray]
 
 def orthonormal(tensor: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The right-orthonormal tensor that is nearest on these Schmidt values."""
-    left, _, right = svd((weights**2 + 1e-12)[:, None] * tensor.reshape(len(tensor), -1))
+    left, _, right = svd((weights + 1e-10)[:, None] * tensor.reshape(len(tensor), -1))
     return (left @ right).reshape(tensor.shape)
 
 

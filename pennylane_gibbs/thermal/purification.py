@@ -1,7 +1,8 @@
 """The canonical purification of a whole chain, with a measured error."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from math import inf, sqrt
+from math import ceil, hypot, inf, log, log2, sqrt
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from .repeats import Bulk, lengthened
 
 MAX_BOND = 256
 _DENSE = 2**8  # up to this dimension, diagonalising is quicker than cooling twice
-_COARSER = 6
-# A run that cuts six times as coarsely errs at least three times as much, where that was checked.
+_COARSER = 4
+# A run that cuts four times as coarsely mostly lies twice the error away or more. It may lose the
+# same multiplets, though, so the error is never put below what the cooling itself estimates.
 _SHARE_OF_GAP = 0.5
 _LEAST_MARGIN = 8
+_PIECE = 24
 
 
 def is_chain(system: System) -> bool:
@@ -30,30 +33,70 @@ def purify(system: System, tolerance: float, max_bond: int = MAX_BOND) -> ChainS
 
     Its error is measured against a second run, with a longer time step and coarser cuts.
     """
-    if system.dimension(range(len(system))) <= _DENSE or not is_chainlike(system):
+    if _is_dense(system):
         state = by_qubit(*from_root(gibbs_state(system).root, system.levels), system.qubits)
         return replace(state, error=1e-12 + rounding_error(system))
     system = _as_qubits(system)
     bulk, length = Bulk.of(system), sum(system.qubits)
-    cutoff = min(tolerance / sqrt(length) / 10, 1e-4)
-    margin = _margin(system, bulk, tolerance, cutoff, max_bond)
+    cutoff, before = min(tolerance / sqrt(length) / 7, 1e-4), inf
+    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, 3 * max_bond // 4)
     short, cells = bulk.shortened(system, margin)
-    coarse, before = _cooled(short, _COARSER * cutoff, 3 * max_bond // 4), inf
     while True:
-        state = _cooled(short, cutoff, max_bond)
-        error = _SHARE_OF_GAP * state.residues(coarse.tensors)[1] * sqrt(length / len(state))
-        full = max(map(len, state.schmidt)) >= max_bond
-        if error <= 0.85 * tolerance or full or error > before / 2:
+        operator = cool(short, cutoff, max_bond)
+        state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
+        shares, gap = state.residues(coarse.tensors)
+        error = max(gap, float(np.linalg.norm(shares))) * sqrt(length / len(state))
+        if full := max(map(len, operator.schmidt)) >= max_bond:
+            error = error if before == inf else before  # the coarser run may be nearly as good
+        else:
+            error = max(_SHARE_OF_GAP * error, operator.error * sqrt(length))
+        if error <= (0.85 if cells else 1) * tolerance or full or error > before / 1.5:
             break
         coarse, before, cutoff = state, error, cutoff / _COARSER
     if cells:
         state = _repeated(state, short, bulk, margin, cells)
-    return replace(state, error=min(float(np.hypot(error, state.error)) + 1e-12, 2.0))
+    return replace(state, error=hypot(error, state.error) + 1e-12)
 
 
-def _cooled(system: System, cutoff: float, max_bond: int) -> ChainState:
-    operator = cool(system, cutoff, max_bond)
-    return by_qubit(operator.tensors, operator.schmidt, system.qubits)
+def bond_needed(system: System, tolerance: float, bonds: Sequence[int]) -> int | None:
+    """The first of ``bonds`` that meets the tolerance, as judged by a short piece."""
+    errors = zip(bonds, _piece_errors(system, tolerance, bonds), strict=True)
+    return next((bond for bond, error in errors if error <= tolerance), None)
+
+
+def forecast(system: System, tolerance: float) -> tuple[float, float]:
+    """The error of :func:`purify` at best, and one that it very likely reaches.
+
+    Large bonds are slow, so these are extrapolated from a short piece with small ones. Both are
+    zero if that shows the tolerance to be within reach.
+    """
+    bonds, before = (12, 24, 48), 0.0
+    for bond, error in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
+        # The values fall faster than a power law, which loses this much with each doubling.
+        ratio, doublings, before = error / max(before, error, 1e-300), log2(MAX_BOND / bond), error
+        if error * ratio**doublings <= tolerance:
+            return 0.0, 0.0
+    return error * ratio ** (1.3 * doublings), error * ratio ** (doublings - 1)
+
+
+def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Iterator[float]:
+    """For each bond, the error of the whole if it were all like its strongest piece."""
+    if _is_dense(system):
+        yield from [0.0] * len(bonds)
+        return
+    system = _as_qubits(system)
+    felt = np.convolve(system.strengths, np.ones(min(_PIECE, len(system))), "valid")
+    strongest = np.flatnonzero(felt >= 0.999 * felt.max())
+    start = int(strongest[len(strongest) // 2])
+    piece = system.patch(range(start, min(start + _PIECE, len(system))))
+    scale = sqrt(sum(system.qubits))
+    cutoff = float(np.clip(tolerance / scale / 6, 1e-10, 1e-3))
+    for bond in bonds:
+        yield scale * cool(piece, cutoff, bond).error
+
+
+def _is_dense(system: System) -> bool:
+    return system.dimension(range(len(system))) <= _DENSE or not is_chainlike(system)
 
 
 def _repeated(state: ChainState, short: System, bulk: Bulk, margin: int, cells: int) -> ChainState:
@@ -62,19 +105,25 @@ def _repeated(state: ChainState, short: System, bulk: Bulk, margin: int, cells: 
     return lengthened(state, short.width(range(first)), period, cells)
 
 
-def _margin(system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int) -> int:
-    """How far from either end the chain is uniform. Quick, coarse runs tell."""
+def _margin(
+    system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int
+) -> tuple[int, ChainState]:
+    """How far from either end the chain is uniform, and the last of the coarse runs that tell."""
     span = max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
-    margin = max(_LEAST_MARGIN, 3 * bulk.period, 4 * span)
+    margin, earlier = max(_LEAST_MARGIN, 3 * bulk.period, 4 * span), (0, inf)
     while True:
         short, cells = bulk.shortened(system, margin)
+        operator = cool(short, cutoff, max_bond)
+        state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         if not cells:
-            return margin
-        state = _cooled(short, _COARSER * cutoff, max_bond // 2)
-        error = _repeated(state, short, bulk, margin, cells).error
-        if error <= tolerance / 2:
-            return margin
-        margin = int(margin * (2 if error > 30 * tolerance else 1.4))
+            return margin, state
+        # No margin makes the cell better than the bond allows.
+        aim = tolerance / 2 + (operator.error - 3 * cutoff) * sqrt(len(system)) / 3
+        if (error := _repeated(state, short, bulk, margin, cells).error) <= aim:
+            return margin, state
+        fall = log(earlier[1] / error) / (margin - earlier[0])  # an end is forgotten exponentially
+        more = 1.1 * log(error / aim) / fall if 0 < fall < inf else margin
+        earlier, margin = (margin, error), margin + ceil(np.clip(more, margin / 4, 4 * margin))
 
 
 def _as_qubits(system: System) -> System:

@@ -13,6 +13,7 @@ from tests.reference import (
     ising,
     large_system_routes,
     numbered,
+    petz_steps,
     purify,
     random_model,
     ring,
@@ -99,7 +100,8 @@ def test_site_epsilon_holds_for_each_step():
 def test_sweep_follows_the_graph_and_not_the_labels():
     labels = [4, 0, 6, 2, 5, 1, 3]
     hamiltonian = ising(chain(7)).map_wires(dict(enumerate(labels)))
-    order = [step.new[0] for step in purify(hamiltonian, 1.0, 7, method="exact").plan.steps]
+    steps = purify(hamiltonian, 1.0, 7, method="exact").plan.steps
+    order = [wire for step in steps for wire in step.new]
     assert order in (labels, labels[::-1])
 
 
@@ -110,7 +112,7 @@ def test_sweep_follows_the_graph_and_not_the_labels():
 )
 def test_estimates_from_windows_and_clusters(edges, beta, options, schedule):
     hamiltonian = random_model(np.random.default_rng(len(edges)), edges, real=len(edges) > 10)
-    with large_system_routes():
+    with large_system_routes(), petz_steps():
         operation = purify(
             hamiltonian, beta, size_of(edges), method="exact", schedule=schedule, **options
         )

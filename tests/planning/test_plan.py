@@ -35,5 +35,6 @@ def test_plot_shows_each_wire_with_its_label_as_text(edges):
     figure = plan.plot()
     figure.canvas.draw()
     assert {text.get_text() for text in figure.axes[0].texts} == set(map(str, labels))
-    assert list(figure.axes[0].collections[-1].get_array()) == [s.layer for s in plan.steps]
+    layers = [step.layer for step in plan.steps for _ in step.new]
+    assert list(figure.axes[0].collections[-1].get_array()) == layers
     pyplot.close(figure)

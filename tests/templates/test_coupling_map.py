@@ -84,7 +84,7 @@ def test_sites_of_three_levels_and_other_labels():
     hamiltonian = qml.Hermitian(np.kron(number, number), wires=list("abcd"))
     wires, purifiers = list("abcd"), [(0, 1), (1, 1), 5, "p"]
     edges = [("a", "c"), ("c", 5), (5, "b"), ("b", "p"), ("p", (0, 1)), ("d", 5), ((1, 1), "d")]
-    options = {"sites": [["a", "b"], ["c", "d"]], "levels": 3, "method": "exact"}
+    options = {"sites": [["a", "b"], ["c", "d"]], "levels": 3, "method": "exact", "epsilon": 1e-8}
     operation = qml.GibbsPurification(
         hamiltonian, 0.5, wires, purifiers, coupling_map=[*edges, ("p", "spare")], **options
     )

@@ -80,7 +80,7 @@ def test_map_wires_copy_and_pickle(operation):
     for other in (mapped, copy.deepcopy(mapped), pickle.loads(pickle.dumps(mapped))):
         assert other == mapped and hash(other) == hash(mapped)
         assert np.linalg.norm(run([other], qml.state(), wires=list("fedcba")) - TARGET) <= 1e-3
-    assert {step.new[0] for step in mapped.plan.steps} == set("fed")
+    assert {wire for step in mapped.plan.steps for wire in step.new} == set("fed")
 
 
 def test_different_terms_with_equal_coefficients_differ():

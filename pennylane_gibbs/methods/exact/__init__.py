@@ -1,18 +1,23 @@
 """``method="exact"``: each isometry itself, by constructive synthesis."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from ...circuits.gates import ListedGates
 from ...circuits.preparation import Preparation, PreparedStep
+from ...model.errors import AccuracyError
 from ...model.options import Settings
 from ...planning.demands import Demands
 from ...planning.planner import Survey, survey
 from ...planning.step import PlannedStep
+from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod, bend_of
 from ..problem import Problem
 from ..recovery import LoneStep
+from .choice import cheaper
 from .gates import ExactGates, MovingGates
 
 
@@ -20,6 +25,34 @@ class ExactMethod(PetzMethod):
     """The gates add no error, so locality may take the whole budget."""
 
     demands = Demands(0.98, 0.98, max_wires=11)
+
+    def compile(self, problem: Problem) -> Preparation:
+        """See :meth:`Method.compile`."""
+        return cheaper([problem], lambda: [PetzMethod.compile(self, problem)])[0]
+
+    def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """See :meth:`Method.compile_each`. Any Petz steps that are wanted are planned together."""
+        planned: dict[Problem, Preparation] = {}
+        together = True
+
+        def petz(place: int) -> list[Preparation]:
+            nonlocal together
+            if together:
+                together, later = False, problems[place:]
+                with suppress(AccuracyError):
+                    planned.update(zip(later, PetzMethod.compile_each(self, later), strict=True))
+            return [planned.get(problems[place]) or PetzMethod.compile(self, problems[place])]
+
+        if not allows_bonds(problems[0].settings) or not all(map(Chains.of, problems)):
+            return super().compile_each(problems)
+        # The coldest comes first, so that what a refusal names serves all.
+        problems, asked = sorted(problems, key=lambda problem: -abs(problem.values[0])), problems
+        found = {own: cheaper([own], partial(petz, i))[0] for i, own in enumerate(problems)}
+        return [found[problem] for problem in asked]
+
+    def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """See :meth:`Method.compile_scan`."""
+        return cheaper(problems, lambda: PetzMethod.compile_scan(self, problems))
 
     def realise(
         self, found: Survey, settings: Settings, earlier: Preparation | None = None

@@ -1,0 +1,132 @@
+"""Petz steps or bond steps, whichever take fewer CNOTs, without always planning both."""
+
+from collections.abc import Callable, Sequence
+from math import sqrt
+
+import numpy as np
+
+from ...circuits.preparation import Preparation
+from ...model.errors import AccuracyError
+from ...model.graph import bandwidth
+from ...thermal.choice import is_small
+from ...thermal.linalg import with_identity
+from ...thermal.mpo import ThermalMPO
+from ...thermal.petz import as_operator, petz_isometry
+from ...thermal.purification import bond_needed
+from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
+from ..problem import Problem
+from .bonds import exact_scan, target_of
+from .staircase import step_cnots
+
+_SAMPLES = 16
+_TIE = 1.03
+_TRIFLE = 10  # CNOTs, which are not worth a circuit unlike the trainable one
+_MOST_RETAINED = 7  # by a planned step on a chain
+
+
+def cheaper(
+    problems: Sequence[Problem], petz: Callable[[], list[Preparation]]
+) -> list[Preparation]:
+    """For temperatures that must share their steps. ``petz`` plans the paper's."""
+    first = problems[0]
+    if not allows_bonds(first.settings):
+        return petz()
+    if first.trainable or (scan := _chains(problems)) is None:
+        return petz()
+    bonds: list[Preparation] | AccuracyError | None = None
+    if is_plain(scan[0]):
+        bonds = _bonds(scan)
+        if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
+            return bonds
+    try:
+        planned = petz()
+    except AccuracyError as error:
+        bonds = bonds or _bonds(scan)
+        if isinstance(bonds, list):
+            return bonds
+        raise (error if bonds is None else best_refusal(error, bonds)) from None
+    if bonds is None and _may_be_narrower(scan, planned[0]):
+        bonds = _bonds(scan)
+    if isinstance(bonds, list) and cnots(bonds[0]) < cnots(planned[0]) - _TRIFLE:
+        return bonds
+    return planned
+
+
+def is_plain(chains: Chains) -> bool:
+    """Whether these are long chains of qubits with no couplings past the nearest neighbour."""
+    return not is_small(chains.problem.system) and all(
+        system.tail is None and max(system.qubits) == 1 and bandwidth(system) <= 1
+        for system in {chain.system for chain in chains.parts}
+    )
+
+
+def cnots(preparation: Preparation) -> int:
+    """Those of all the steps."""
+    gates = {id(step.gates): step.gates for step in preparation.steps}
+    counts = {key: own.gate_counts().get("CNOT", 0) for key, own in gates.items()}
+    return sum(counts[id(step.gates)] for step in preparation.steps)
+
+
+def _chains(problems: Sequence[Problem]) -> list[Chains] | None:
+    """The graph of the coldest serves all, even where β is zero."""
+    if (coldest := Chains.of(max(problems, key=lambda p: abs(p.values[0])))) is None:
+        return None
+    return [coldest.at(problem) for problem in problems]
+
+
+def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:
+    try:
+        found = exact_scan(scan)
+    except AccuracyError as error:
+        return error if scan[0].problem.settings.purifiers == np.inf else None
+    return found if fits_work_wires(found[0], scan[0].problem) else None
+
+
+def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
+    """Whether a bond might do whose steps cost no more than the Petz steps."""
+    each = _TIE * cnots(planned) / max(scan[0].problem.model.num_qubits - 4, 1)
+    bond = 2 ** sum(step_cnots(qubits + 2, qubits) <= each for qubits in range(1, 8))
+    distinct = {chain.system: chain for chains in scan for chain in chains.parts}.values()
+    return bond > 1 and all(
+        bond > 32 or bond_needed(chain.system, 4 * chain.tolerance, [bond]) for chain in distinct
+    )
+
+
+def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
+    coldest = max(scan, key=lambda chains: abs(chains.problem.values[0]))
+    enough = max(step.gates.isometry.shape[1] for step in bonds.steps).bit_length()
+    floors = {
+        system: _petz_floor(chain, min(enough, _MOST_RETAINED))
+        for system, chain in {chain.system: chain for chain in coldest.parts}.items()
+    }
+    return cnots(bonds) <= _TIE * sum(floors[chain.system] for chain in coldest.parts)
+
+
+def _petz_floor(chain: Chain, most: int) -> float:
+    """About the fewest CNOTs of Petz steps, judged at a few places and on one more site alone."""
+    state, count = target_of(chain), len(chain.system)
+    if count <= most + 1:
+        return sum(step_cnots(2 + min(site, 1), min(site, 1)) for site in range(count))
+    operator, allowed = (
+        ThermalMPO(state.tensors, state.schmidt, 0, 0),
+        chain.tolerance / sqrt(count),
+    )
+    places = np.unique(np.linspace(most, count - 1, _SAMPLES).astype(int)).tolist()
+    known: dict[int, int] = {}
+    for site in places:
+        if (key := id(state.tensors[site])) not in known:
+            misses = (size for size in range(most) if _petz_error(operator, site, size) <= allowed)
+            known[key] = next(misses, most)
+    sizes = [known[id(state.tensors[site])] for site in places]
+    # A sample of a disordered chain says little about its rare, costly places.
+    costs = np.sort([step_cnots(size + 2, size) for size in sizes])
+    usual = costs[: -2 if count > 2 * _SAMPLES else None].mean()
+    return float(usual * (count - np.mean(sizes)))
+
+
+def _petz_error(state: ThermalMPO, site: int, retained: int) -> float:
+    whole = state.marginal(range(site - retained - 1, site + 1))
+    before, near = whole.marginal(whole.sites[:-1]), whole.marginal(whole.sites[1:])
+    factor = as_operator(petz_isometry(near.root, 2**retained)[0])
+    prepared = np.kron(np.eye(2), factor) @ with_identity(before.root, 2)
+    return sqrt(max(2 - 2 * abs(np.vdot(prepared, whole.root)), 0))
