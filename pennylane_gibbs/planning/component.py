@@ -6,6 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from ..model.accuracy import Allowance
+from ..model.graph import bandwidth
 from ..model.options import Order
 from ..model.progress import progress_bar
 from ..model.system import System
@@ -15,6 +16,7 @@ from ..thermal.marginal import Marginal
 from . import schedules
 from .atlas import Atlas, WholeAtlas
 from .balls import BallAtlas
+from .copies import Copies
 from .estimate import charge
 from .refusal import OutOfReach
 from .request import Request
@@ -87,13 +89,16 @@ class ComponentPlanner:
         order = self._schedule(atlas, stepper)
         prepared = np.zeros(len(self.system), bool)
         known: dict[tuple, tuple] = {}
+        swept = bandwidth(self.system) == 1 and order == tuple(zip(range(len(prepared))))
+        copied = swept and atlas.state is None and not self._request.differentiated
+        copies = Copies(self.system, atlas) if copied else None
         steps: list[PlannedStep] = []
         missed: list[PlannedStep] = []
         spent, summed = 0.0, 0.0
         whole = allowance.whole if atlas.state is None else inf  # else it is measured at the end
         with progress_bar(settings.progress, "Planning", len(order)) as bar:
             for new in order:
-                step = self._step(atlas, stepper, prepared, new, known, tolerance)
+                step = self._step(atlas, stepper, prepared, new, known, copies, tolerance)
                 steps.append(step)
                 prepared[list(new)] = True
                 bar.update()
@@ -123,6 +128,7 @@ class ComponentPlanner:
         prepared: np.ndarray,
         new: tuple[int, ...],
         known: dict[tuple, tuple],
+        copies: Copies | None,
         tolerance: float,
     ) -> PlannedStep:
         """A step from an earlier tolerance, from a place that looks the same, or solved anew."""
@@ -136,15 +142,26 @@ class ComponentPlanner:
             retained, patch = (tuple(view[place] for place in group) for group in places)
             step = PlannedStep(new, retained, recovery, patch)
         else:
-            step, source = stepper.solve(prepared, new, required, self._warmer.get(new, ()))
-            if self._request.differentiated:
-                self.sources[step.recovery] = step, source
+            step = (copies and copies.find(new[0], required)) or self._solve(
+                stepper, prepared, new, copies
+            )
             if atlas.depth != depth:
                 view, key = _surroundings(atlas, prepared, new, required)
             if self._request.alike and all(s in view for s in (*step.retained, *step.patch)):
                 places = [[*map(view.index, sites)] for sites in (step.retained, step.patch)]
                 known[key] = step.recovery, *places
         self._earlier[new] = step, tolerance
+        return step
+
+    def _solve(
+        self, stepper: Stepper, prepared: np.ndarray, new: tuple[int, ...], copies: Copies | None
+    ) -> PlannedStep:
+        required, guess = self._request.required.get(new, ()), self._warmer.get(new, ())
+        step, source = stepper.solve(prepared, new, required, guess)
+        if self._request.differentiated:
+            self.sources[step.recovery] = step, source
+        if copies is not None and not step.patch:
+            copies.originals.append(step)
         return step
 
     def _sample(

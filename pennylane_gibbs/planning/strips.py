@@ -81,7 +81,8 @@ class StripAtlas(Atlas):
             return False  # the bond dimension is the limit, and a longer strip would not help
         extra = max(self._lengths) * log(2 * unseen / (_NEGLIGIBLE * tolerance))
         self._tolerance = min(self._tolerance, tolerance)
-        self._start(self.depth + ceil(np.clip(extra, 0.3 * self.depth, 5 * self.depth)))
+        least = 0.3 if self._scan.count == 1 else 0.7  # new strips start a scan's cooling anew
+        self._start(self.depth + ceil(np.clip(extra, least * self.depth, 5 * self.depth)))
         return True
 
     def foreseen(self, bearable: float, max_wires: int) -> float:

@@ -62,7 +62,7 @@ def _from_hot_to_cold(systems: Sequence[System], tolerances: np.ndarray) -> np.n
 def _connected(coldest: System, scales: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
     """The same for rising multiples of a connected system in sweep order."""
     scan = Scan(len(set(scales)))
-    strips = StripSums(scan, coldest, tolerances.min())
+    strips = StripSums(scan, coldest, tolerances.max())
     ways = {
         Route.DENSE: lambda system, _: (log_sum(scan.energies(system)), 0.0),
         Route.MPO: strips.log_partition,

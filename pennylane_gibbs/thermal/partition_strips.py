@@ -29,7 +29,7 @@ class _Strip(NamedTuple):
 
 
 class StripSums:
-    """For rising multiples of a narrow system in sweep order, at ``tolerance`` or coarser."""
+    """For rising multiples of a narrow system in sweep order, the last of which has ``tolerance``."""
 
     def __init__(self, scan: Scan, coldest: System, tolerance: float) -> None:
         self._scan = scan

@@ -87,7 +87,7 @@ class Scan:
         """What :func:`~.cool` gives. One cooling run passes through every temperature."""
         if self.count == 1:
             return cool(system, cutoff)
-        fine = cutoff / self.count  # the errors of the strides add up
+        fine = cutoff / self.count**0.5
         key, size, (before, run) = self._recall(system, cutoff)
         if run is None or size < before:
             state = cool(system, cutoff / 3)
@@ -96,9 +96,9 @@ class Scan:
             stride, length = run.stride, size - before
             if not isclose(length, run.length, rel_tol=1e-12):
                 part = system.with_coefficients(system.coefficients * (length / size))
-                stride = cool(part, fine / 3)
+                stride = cool(part, cutoff / self.count / 2)  # its error counts for every stride
             state = multiply(run.state, stride, fine, MAX_BOND)
-            error = run.state.error + stride.error + max(fine, 1.5 * state.error)
+            error = run.state.error + stride.error + 1.5 * state.error
             if error > 3 * cutoff:  # the bond ran out, and one long run loses less than many short
                 self._kept.pop(key)
                 return cool(system, cutoff)
