@@ -13,7 +13,7 @@ from ..model.errors import AccuracyError
 from ..model.graph import swept_components
 from ..model.options import Settings
 from ..model.system import System
-from ..planning.layout import significant
+from ..planning.layout import Terms
 from ..thermal.mps import ChainState
 from ..thermal.purification import MAX_BOND, is_chain, purify
 from .cache import CACHE
@@ -81,9 +81,10 @@ class Chains:
     def of(cls, problem: Problem, moving: np.ndarray | None = None) -> "Chains | None":
         """None if it is no such problem. The terms in the mask ``moving`` stay, however weak."""
         system, whole = problem.system, whole_tolerance(problem)
-        marked, kept = significant(system, WholeEpsilon(whole), moving)
+        chosen = Terms(system, WholeEpsilon(whole), moving)
+        kept = chosen.kept(WholeEpsilon(whole))
         omitted = float(np.abs(system.coefficients[~kept]).sum()) / 2
-        marked, indices = marked if kept.all() else marked.select(kept), np.flatnonzero(kept)
+        marked, indices = chosen.system.select(kept), np.flatnonzero(kept)
         parts, known = [], dict[tuple, System]()
         for sites in swept_components(marked):
             patch, terms = marked.patch_with_terms(sites)

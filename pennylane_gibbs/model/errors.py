@@ -32,7 +32,7 @@ def out_of_reach(
     problem: str, reachable: Mapping[str, float], changes: tuple[str, ...], below: float = 1.0
 ) -> AccuracyError:
     """The refusal that states ``problem``. A value is named only if it is ``below`` that."""
-    named = {name: _round_up(value) for name, value in reachable.items()}
+    named = {name: rounded_up(value) for name, value in reachable.items()}
     named = {name: value for name, value in named.items() if value < below}
     found = f"No {next(iter(reachable))} below {below:.2g}"
     if named:
@@ -41,9 +41,9 @@ def out_of_reach(
     return AccuracyError(f"{problem}. {found} is reachable. To go on, {advice}.", named, changes)
 
 
-def _round_up(value: float) -> float:
+def rounded_up(value: float) -> float:
     """To two significant figures."""
     if not 0 < value < inf:
         return value
     unit = 10.0 ** (floor(log10(value)) - 1)
-    return float(f"{ceil(value / unit) * unit:.2g}")
+    return float(f"{ceil(value / unit - 1e-9) * unit:.2g}")

@@ -5,6 +5,10 @@ from itertools import pairwise
 
 from .system import System
 
+_DENSE = 12  # with more neighbours than this, the graph alone no longer shows the geometry
+STRONG = 0.4
+"""A coupling is strong if it has this share of the strongest at one of its two sites."""
+
 
 def distances(
     system: System,
@@ -29,20 +33,24 @@ def distances(
 def swept_components(system: System, blocks: Iterable[Sequence[int]] = ()) -> list[list[int]]:
     """The connected components, each swept from one end with a narrow front (Cuthill–McKee).
 
-    The sites of each of ``blocks`` count as joined.
+    The sites of each of ``blocks`` count as joined. A dense graph is swept along its strong bonds.
     """
     joined = [dict.fromkeys(sorted(row)) for row in system.neighbours]
     for block in blocks:
         for site, other in pairwise(block):
             joined[site][other] = joined[other][site] = None
-    rows = [list(row) for row in joined]
+    rows, strong = [list(row) for row in joined], list[list[int]]()
     components: list[list[int]] = []
     seen: set[int] = set()
     for site in range(len(system)):
         if site not in seen:
             sweep = _breadth_first(rows, site)
             seen.update(sweep)
-            components.append(_from_far_end(rows, sweep) if len(sweep) > 2 else list(sweep))
+            bonds = rows
+            if max(len(rows[other]) for other in sweep) > _DENSE:
+                strong = strong or _strong_rows(system)
+                bonds = strong if len(_breadth_first(strong, site)) == len(sweep) else rows
+            components.append(_from_far_end(bonds, sweep) if len(sweep) > 2 else list(sweep))
     return components
 
 
@@ -68,6 +76,14 @@ def fronts(system: System) -> list[list[int]]:
 def bandwidth(system: System) -> int:
     """The largest difference between the numbers of two sites that share a term."""
     return max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
+
+
+def _strong_rows(system: System) -> list[list[int]]:
+    floors = [STRONG * max(row.values(), default=0) for row in system.neighbours]
+    return [
+        [other for other in sorted(row) if row[other] >= min(floor, floors[other])]
+        for floor, row in zip(floors, system.neighbours, strict=True)
+    ]
 
 
 def _from_far_end(rows: Sequence[Sequence[int]], sites: Iterable[int]) -> list[int]:

@@ -175,6 +175,8 @@ class System:
 
     def select(self, keep: np.ndarray) -> "System":
         """Only the terms where the mask ``keep`` is set."""
+        if keep.all():
+            return self
         terms, tail = tuple(compress(self.terms, keep.tolist())), self.tail
         tail = None if tail is None else tail[keep]
         return System(self.levels, self.qubits, terms, self.coefficients[keep], tail)

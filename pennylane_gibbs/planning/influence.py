@@ -8,6 +8,7 @@ import numpy as np
 from ..model.graph import swept_components
 from ..model.system import System
 from ..thermal.choice import Route, routes
+from ..thermal.clusters import is_sparse
 from ..thermal.states import Scan
 from ..thermal.weak import with_tail
 from .strips import StripAtlas
@@ -46,6 +47,8 @@ def correlation_volume(system: System) -> float:
     if volume < _MEASURED_FROM:
         return volume
     marked = with_tail(system)
+    if not is_sparse(marked.backbone):
+        return min(volume, len(system))
     parts = {part.key: part for part in map(marked.patch, swept_components(marked))}
     return min(volume, max(map(_measured_volume, parts.values())))
 

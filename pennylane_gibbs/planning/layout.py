@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from math import hypot, inf, sqrt
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..model.accuracy import Accuracy, Allowance
 from ..model.graph import swept_components
 from ..model.system import System
 from ..thermal.choice import is_small
+from ..thermal.clusters import is_sparse
 from ..thermal.marginal import Marginal
 from ..thermal.mpo import is_narrow
 from ..thermal.weak import weak_terms, with_tail
@@ -22,41 +24,45 @@ from .survey import Survey
 from .tangents import tangents_of
 
 
-def significant(
-    system: System, accuracy: Accuracy, moving: np.ndarray | None, marked: System | None = None
-) -> tuple[System, np.ndarray]:
-    """The system with any tail marked, unless that is given, and the mask of the terms to keep.
+class Terms:
+    """Which terms of a system are planned for. Those in the mask ``moving`` always are."""
 
-    Weak terms are given up only where they make the graph wide.
-    """
-    needed = np.zeros(len(system.terms), bool) if moving is None else moving
-    present, budget = (system.coefficients != 0) | needed, 2 * accuracy.for_weak_terms
-    if not budget or is_small(system):
-        return system, present
-    if marked is None:
-        marked = system
-        if (
-            tail := with_tail(system if present.all() else system.select(present)).tail
-        ) is not None:
-            marked = replace(system, tail=~present)
-            marked.tail[present] = tail  # type: ignore[index]
-    if marked.tail is not None:  # these terms cost little, so few are given up
-        needed, budget = needed | ~marked.tail, budget / 5
-    kept = ~weak_terms(system, budget, each_site=accuracy.whole == inf, needed=needed)
-    if marked.tail is None and (kept != present).any():
-        whole = system.select(present)
-        if all(is_narrow(whole.patch(sites)) for sites in swept_components(whole)):
-            return system, present
-    return marked, kept
+    def __init__(self, system: System, accuracy: Accuracy, moving: np.ndarray | None) -> None:
+        self._needed = np.zeros(len(system.terms), bool) if moving is None else moving
+        self._present = (system.coefficients != 0) | self._needed
+        self._whole = system.select(self._present)
+        self.system = system
+        """With its tail marked, if it has one."""
+        if accuracy.for_weak_terms and (weak := with_tail(self._whole).tail) is not None:
+            tail = ~self._present
+            tail[self._present] = weak
+            self.system = replace(system, tail=tail)
+
+    def kept(self, accuracy: Accuracy) -> np.ndarray:
+        """Their mask. Weak terms are given up only where they make the graph wide."""
+        system, needed, budget = self.system, self._needed, 2 * accuracy.for_weak_terms
+        if system.tail is not None:  # its terms cost little, so few are given up
+            needed, budget = needed | ~system.tail, budget / 5
+        kept = ~weak_terms(system, budget, each_site=accuracy.whole == inf, needed=needed)
+        return kept if (kept != self._present).any() and self._wide else self._present
+
+    @cached_property
+    def _wide(self) -> bool:
+        whole = self._whole
+        if is_small(whole):
+            return False
+        if self.system.tail is not None or not is_sparse(whole):
+            return True
+        return not all(is_narrow(whole.patch(sites)) for sites in swept_components(whole))
 
 
 class Layout:
-    """Plans multiples of ``coldest``, from hot to cold."""
+    """Plans multiples of the system of ``terms``, from hot to cold. That is the coldest."""
 
-    def __init__(self, coldest: System, request: Request, moving: np.ndarray | None) -> None:
+    def __init__(self, terms: Terms, request: Request) -> None:
         settings = request.settings
-        marked, self._kept = significant(coldest, settings.accuracy, moving)
-        self._system = system = marked if self._kept.all() else marked.select(self._kept)
+        self._kept = terms.kept(settings.accuracy)
+        self._system = system = terms.system.select(self._kept)
         self._allowance = settings.accuracy.for_locality(request.demands.aim, request.demands.most)
         self._order = None if isinstance(settings.schedule, str) else settings.schedule
         self._components = swept_components(system, self._order or ())
@@ -75,7 +81,7 @@ class Layout:
         self._planners: list[ComponentPlanner] = []
         self._terms: list[list[int]] = []
         for sites, order, must in zip(self._components, orders, musts, strict=True):
-            patch, terms = system.patch_with_terms(sites)
+            patch, indices = system.patch_with_terms(sites)
             key = patch.key, tuple(order), tuple(must.items())
             if key not in distinct:
                 own = settings.in_order(tuple(order)) if order else settings
@@ -83,7 +89,7 @@ class Layout:
                     patch, replace(request, settings=own, required=must)
                 )
             self._planners.append(distinct[key])
-            self._terms.append(terms)
+            self._terms.append(indices)
         self._planned: dict[ComponentPlanner, list[PlannedStep]] = {}
         self._omitted, self._alike = 0.0, request.alike
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
+from ..model.errors import rounded_up
 from ..model.options import Settings
 from ..model.system import System
 from ..thermal.states import Scan, by_cooling
 from .demands import Demands
-from .layout import Layout, significant
+from .layout import Layout, Terms
 from .refusal import OutOfReach, refusal
 from .request import Request, Required
 from .survey import Survey
@@ -37,11 +38,12 @@ def survey(
     request = Request(settings, demands, required or {})
     if velocity is not None:
         request = replace(request, differentiated=True, alike=_only_scales(system, velocity))
-    layout = Layout(system, request, moving)
+    terms = Terms(system, settings.accuracy, moving)
+    layout = Layout(terms, request)
     try:
         found = layout.survey(system.coefficients)
     except OutOfReach as failure:
-        raise refusal(system, request, [_reachable(system, request, moving, failure)]) from None
+        raise refusal(system, request, [_reachable(terms, request, failure)]) from None
     if velocity is None:
         return found
     negligible = 1e-3 * settings.accuracy.epsilon_or(1e-3)
@@ -63,45 +65,47 @@ def surveys(
     found: dict[bytes, Survey] = {}
     for run in runs:
         distinct = {systems[place].coefficients.tobytes(): systems[place] for place in run}
-        layout = Layout(systems[run[-1]], replace(request, scan=Scan(len(distinct))), None)
+        terms = Terms(systems[run[-1]], settings.accuracy, None)
+        layout = Layout(terms, replace(request, scan=Scan(len(distinct))))
         for key, system in distinct.items():
             try:
                 found[key] = layout.survey(system.coefficients)
             except OutOfReach as failure:
-                coldest = [systems[places[-1]] for places in runs]
-                others = [s for s in coldest if s.coefficients.tobytes() not in {*found, key}]
-                failures = [(system, failure), *((s, _failure(s, request, None)) for s in others)]
-                figures = [_reachable(s, request, None, lost) for s, lost in failures if lost]
+                figures = [_reachable(Terms(system, settings.accuracy, None), request, failure)]
+                for coldest in (systems[places[-1]] for places in runs):
+                    if coldest.coefficients.tobytes() not in {*found, key}:
+                        terms = Terms(coldest, settings.accuracy, None)
+                        if (colder := _failure(terms, request)) is not None:
+                            figures.append(_reachable(terms, request, colder))
                 raise refusal(system, request, figures) from None
     return [found[system.coefficients.tobytes()] for system in systems]
 
 
-def _failure(system: System, request: Request, moving: np.ndarray | None) -> OutOfReach | None:
+def _failure(terms: Terms, request: Request) -> OutOfReach | None:
     try:
-        Layout(system, request, moving).survey(system.coefficients)
+        Layout(terms, request).survey(terms.system.coefficients)
     except OutOfReach as failure:
         return failure
     return None
 
 
-def _reachable(
-    system: System, request: Request, moving: np.ndarray | None, failure: OutOfReach
-) -> dict[str, float]:
-    """The forecast, unless a finer accuracy than that drops enough weak terms to work."""
+def _reachable(terms: Terms, request: Request, failure: OutOfReach) -> dict[str, float]:
+    """The forecast, checked wherever a coarser accuracy drops terms and so changes the graph."""
     accuracy, most = request.settings.accuracy, request.demands.most
     figures = failure.reachable(accuracy, most)
-    marked, kept = significant(system, accuracy, moving)
-    while marked.tail is None and accuracy.radius is None:
-        accuracy = accuracy.tightened(0.5)
-        if accuracy.epsilon >= min(figures[accuracy.name], 1):
-            break
-        fewer = significant(system, accuracy, moving, marked)[1]
-        if fewer.sum() < 0.8 * kept.sum():
+    tried = terms.kept(accuracy)
+    while terms.system.tail is None and accuracy.radius is None and accuracy.epsilon < 0.5:
+        forecast = rounded_up(figures[accuracy.name])
+        accuracy = accuracy.tightened(max(0.5, accuracy.epsilon / forecast))
+        arrived = accuracy.epsilon >= 0.99 * forecast
+        kept = terms.kept(accuracy)
+        if kept.sum() < (1.0 if arrived else 0.8) * tried.sum():
             coarser = replace(request, settings=replace(request.settings, accuracy=accuracy))
-            if (again := _failure(system, coarser, moving)) is None:
+            if (again := _failure(terms, coarser)) is None:
                 return figures | {accuracy.name: accuracy.epsilon}
-            named = again.reachable(accuracy, most)[accuracy.name]
-            kept, figures[accuracy.name] = fewer, min(figures[accuracy.name], named)
+            tried, figures = kept, again.reachable(accuracy, most)
+        elif arrived:
+            break
     return figures
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.graph import bandwidth
 from ..model.system import System
+from .clusters import is_sparse
 from .mpo import is_narrow
 
 SMALL_DIMENSION = 2**10
@@ -34,8 +35,11 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     size = sum(system.qubits) + np.iscomplexobj(system.amplitudes)
     dense = (sum(map(log2, system.levels)) if energies_only else size) <= DENSE_QUBITS
     cooled = is_narrow(system) and not (dense and energies_only and bandwidth(system) > 1)
+    summed = system.tail is None and not is_chainlike(system, widest) and is_sparse(system)
     suits = {
-        Route.CLUSTERS: system.tail is None and not is_chainlike(system, widest),
+        Route.CLUSTERS: system.tail is None
+        and not is_chainlike(system, widest)
+        and is_sparse(system),
         Route.MPO: cooled,
         Route.DENSE: dense,
     }

@@ -15,6 +15,7 @@ from ..model.system import System
 MAX_CLUSTERS = 6000
 MAX_CLUSTER_DIMENSION = 2**8
 MIN_ORDER = 2
+MAX_BONDS = 256
 _MAX_WORK = 3e7  # clusters times the cube of their dimension, over 64
 
 
@@ -79,8 +80,16 @@ def multiplicities(adjacent: tuple[int, ...], root: int, order: int) -> list[dic
     return terms
 
 
+def is_sparse(system: System) -> bool:
+    """Whether the site with the most terms has them on few enough sets of sites."""
+    terms = (system.terms[index] for index in max(system.terms_at, key=len))
+    return len({tuple(site for site, _ in term) for term in terms}) <= MAX_BONDS
+
+
 def affordable(system: System, order: int, new: Sequence[int] | None = None) -> bool:
     """Whether clusters of this order are few and small enough, round the busiest site."""
+    if not is_sparse(system):
+        return False
     if new is None:
         degrees = [len(row) for row in system.neighbours]
         busiest = [site for site, degree in enumerate(degrees) if degree == max(degrees)]

@@ -35,7 +35,7 @@ def _information(system: System, site: int, max_distance: int) -> tuple[np.ndarr
         return exact, np.zeros(len(exact))
     sites = sweep_order(system, list(distances(system, [site]))[:_STRIP_SITES])
     strip = system.patch(sites)
-    if Route.CLUSTERS in routes(strip, widest=3):
+    if routes(strip, widest=3)[:1] != [Route.MPO]:
         return _by_series(system, site, earlier, max_distance)
     window = [site]
     for other in earlier:

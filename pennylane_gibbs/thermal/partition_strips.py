@@ -29,7 +29,7 @@ class _Strip(NamedTuple):
 
 
 class StripSums:
-    """For rising multiples of a narrow system in sweep order, the last of which has ``tolerance``."""
+    """For rising multiples of a narrow system in sweep order. ``tolerance`` is the coldest's."""
 
     def __init__(self, scan: Scan, coldest: System, tolerance: float) -> None:
         self._scan = scan

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ..model.graph import swept_components
+from ..model.graph import STRONG, swept_components
 from ..model.system import System
 from .choice import is_chainlike, is_small
 
 _CROWDED = 6  # neighbours; a cubic lattice has no more
-_STRONG = (0.4, 0.15)  # of the strongest coupling at a site; the second suits an uneven ring
+_SHARES = (STRONG, 0.15)  # the second keeps the weakest bond of an uneven ring
 _NEAR = 7  # places in the sweep, which is as far as a step retains
 
 
@@ -55,7 +55,7 @@ def with_tail(system: System) -> System:
 
     tree = minimum_spanning_tree(graph(1 / couplings))  # it keeps the links between dimers
     lengths = touched.sum(axis=0)
-    for share in _STRONG:
+    for share in _SHARES:
         strong = couplings >= share * np.minimum(strongest[first], strongest[second])
         joined = ((graph(strong * 1.0) + tree) > 0).astype(float)
         if joined.count_nonzero() > _CROWDED * len(system):
