@@ -15,6 +15,8 @@ NAMES = (
     "depth",
     "lightcone",
     "learning",
+    "scan",
+    "workflow_errors",
     "block_encoding_costs",
     "reach",
     "calibration",

@@ -37,9 +37,7 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     cooled = is_narrow(system) and not (dense and energies_only and bandwidth(system) > 1)
     summed = system.tail is None and not is_chainlike(system, widest) and is_sparse(system)
     suits = {
-        Route.CLUSTERS: system.tail is None
-        and not is_chainlike(system, widest)
-        and is_sparse(system),
+        Route.CLUSTERS: summed,
         Route.MPO: cooled,
         Route.DENSE: dense,
     }

@@ -74,6 +74,14 @@ def test_energy_of_a_thousand_sites_from_fitted_gates():
     assert abs(energy - ising_energy(np.ones(999), np.ones(1000), 1.0)) < 1e-3 * 1000
 
 
+def test_an_earlier_step_stands_for_those_near_an_end():
+    hamiltonian = ising(chain(30))
+    operation = purify(hamiltonian, 1.5, 30, site_epsilon=5e-3, method="exact", schedule=range(30))
+    assert len({step.error for step in operation.plan.steps}) < 15
+    energy = expectations([operation], [hamiltonian.operation()])
+    assert abs(energy - ising_energy(np.ones(29), np.ones(30), 1.5)) < 2e-3 * 30
+
+
 def test_ten_thousand_sites_have_a_few_distinct_steps():
     operation = purify(ising(chain(10_000)), 1.0, 10_000, site_epsilon=1e-3, method="exact")
     assert len({id(step.matrix()) for step in operation.decomposition()}) < 100
