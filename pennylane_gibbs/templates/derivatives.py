@@ -23,6 +23,10 @@ HIGHER_DERIVATIVE = (
     'diff_method="backprop" (with torch, on default.qubit). Otherwise take finite differences '
     "of the gradient."
 )
+NO_SECOND_WITH_BONDS = (
+    "This chain is so cold that it takes bond steps, which have first derivatives only. Take "
+    "finite differences of the gradient."
+)
 
 
 class QubitUnitary(qml.QubitUnitary):

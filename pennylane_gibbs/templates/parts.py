@@ -18,7 +18,7 @@ from ..methods.problem import Problem
 from ..methods.surveys import retained_sets
 from ..model.private import is_called_by
 from ..model.tracing import is_followed
-from .derivatives import HIGHER_DERIVATIVE, displacement, stacked
+from .derivatives import HIGHER_DERIVATIVE, NO_SECOND_WITH_BONDS, displacement, stacked
 from .encoded_step import EncodedStep
 from .jit import TracedStep, traced_matrices
 from .petz_step import PetzStep, ScanStep
@@ -75,7 +75,9 @@ def concrete_parts(values: Values, preparations: list[Preparation]) -> Parts:
             f"qml.gradients.quantum_fisher would give the matrix in the angles of {values.name}, "
             "and not in its parameters. Use 4 times qml.adjoint_metric_tensor or qml.metric_tensor."
         )
-    order, refusal = 1 + values.problems[0].curved, HIGHER_DERIVATIVE
+    bonds = any(step.bond_qubits for step in preparations[0].steps)
+    order = 1 + (values.problems[0].curved and not bonds)
+    refusal = NO_SECOND_WITH_BONDS if bonds else HIGHER_DERIVATIVE
     usable = for_usage(values, preparations)
     undefined = UNDEFINED.format(name=values.name)
     if usable is not None:
@@ -137,7 +139,7 @@ def _on_every_input(preparation: Preparation) -> Preparation | None:
     steps = []
     for step in preparation.steps:
         gates = step.gates.on_every_input() if isinstance(step.gates, ListedGates) else step.gates
-        if gates is None:
+        if gates is None or step.bond_qubits:  # the gauge of a bond jumps with the parameters
             return None
         steps.append(replace(step, gates=gates))
     return replace(preparation, steps=steps)

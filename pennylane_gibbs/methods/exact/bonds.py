@@ -1,39 +1,33 @@
-"""Exact bond steps for chains."""
+"""Exact bond steps for chains, and their derivatives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import hypot, sqrt
+from dataclasses import replace
+from math import sqrt
 
 import numpy as np
 
 from ...circuits.preparation import Preparation
-from ...model.errors import AccuracyError, out_of_reach
-from ...thermal.mps import ChainState
-from ...thermal.purification import MAX_BOND, bond_needed, forecast
-from ..bonds import Chain, Chains, Link
-from ..cache import CACHE
-from .gates import ExactGates
-from .staircase import Stairs, grouped, memories_for, truncated
+from ...model.errors import AccuracyError
+from ...model.progress import progress_bar
+from ..bonds import Chain, Chains, Link, Shift
+from .flights import Flight, flights
+from .gates import ExactGates, MovingGates
+from .staircase import as_isometry
+from .tangents import Frame
 
-_COLD_SHARE = 0.4
-
-
-@dataclass(frozen=True, eq=False)
-class Flight:
-    """The isometries of one chain, and the pairs that each finishes."""
-
-    stairs: Stairs
-    groups: Sequence[range]
-
-    def links(self) -> list[Link]:
-        """The steps. Equal ones share their gates."""
-        stairs, memories, made, links = self.stairs, self.stairs.memories, {}, []
-        for group in self.groups:
-            if (key := tuple(id(stairs.tensors[site]) for site in group)) not in made:
-                made[key] = ExactGates(stairs.isometry(group))
-            qubits = range(2 * group.start, 2 * group.stop + memories[group.stop])
-            links.append(Link(made[key], qubits, stairs.share(group)))
-        return links
+MAX_SHIFTED_SITES = 4000
+"""The most trainable numbers times qubits of a chain: each number cools it twice more."""
+_MAX_ENTRIES = 2**27  # in the derivatives of all the steps' matrices
+_MOST_SPARE = 2
+_NO_DERIVATIVE = (
+    "The state is within reach, but its derivatives are not: they lie outside the bonds of this "
+    "cold chain, as at a trainable coupling that is nearly zero. Start that further from zero, "
+    "ask for a coarser accuracy, or lower beta."
+)
+_TOO_MANY = (
+    "The state is within reach, but a derivative in {count} numbers is not, for a cold chain of "
+    "{qubits} wires: {limit}. Train fewer coefficients, lower beta, or use fit_gibbs_model."
+)
 
 
 def exact_bonds(chains: Chains) -> Preparation:
@@ -43,79 +37,93 @@ def exact_bonds(chains: Chains) -> Preparation:
 
 def exact_scan(scan: Sequence[Chains]) -> list[Preparation]:
     """Steps on the same qubits, for the same chains at several temperatures."""
-    made: dict[int, list[tuple[list[Link], float]]] = {}
+    made: dict[object, list[tuple[list[Link], float]]] = {}
+    trainable, found = scan[0].problem.trainable, []
     for place, first in enumerate(scan[0].parts):
-        if id(first.system) not in made:
-            found = flights([chains.parts[place] for chains in scan], scan[0])
-            made[id(first.system)] = [(own.links(), own.stairs.error) for own in found]
-    return [
-        chains.prepared([made[id(first.system)][member] for first in scan[0].parts])
-        for member, chains in enumerate(scan)
-    ]
+        # Equal chains have equal derivatives only in β.
+        if (key := first.system if trainable in ((), (0,)) else place) not in made:
+            made[key] = _staircases([chains.parts[place] for chains in scan], scan)
+        found.append(made[key])
+    return [chains.prepared([own[i] for own in found]) for i, chains in enumerate(scan)]
 
 
-def flights(alike: Sequence[Chain], chains: Chains, spare: int = 0) -> list[Flight]:
-    """For one chain at each temperature, with ``spare`` more qubits of memory than it needs."""
-    step, fineness = chains.problem.settings.accuracy.step, 1.0
-    states = [_target(chain, chains) for chain in alike]
-    real = not any(np.iscomplexobj(tensor) for state in states for tensor in state.tensors)
-    while True:
-        needs = [
-            memories_for(
-                state,
-                fineness * (chain.tolerance - state.error),
-                fineness * max(step - state.error / sqrt(len(state)), 0),
-            )
-            for chain, state in zip(alike, states, strict=True)
-        ]
-        most = np.max([[(len(v) - 1).bit_length() for v in s.schmidt] for s in states], axis=0)
-        memories = np.minimum(np.max(needs, axis=0) + spare, most).tolist()
-        found = [truncated(state if real else _complex(state), memories) for state in states]
-        groups = grouped(found[0].memories, real)[0]
-        pairs = zip(found, alike, strict=True)
-        strain = max(stairs.strain(groups, chain.tolerance, step) for stairs, chain in pairs)
-        if strain <= 1:
-            return [Flight(stairs, groups) for stairs in found]
-        if memories == most.tolist():
-            raise _refusal(chains, strain)
-        fineness *= 0.9 / strain
+def _staircases(alike: Sequence[Chain], scan: Sequence[Chains]) -> list[tuple[list[Link], float]]:
+    """The steps of one chain at each temperature. Derivatives may need a wider memory."""
+    found = flights(alike, scan[0])
+    directions = [chain.directions(own.problem) for chain, own in zip(alike, scan, strict=True)]
+    if not any(directions):
+        return [(_links(flight), flight.stairs.error) for flight in found]
+    count, qubits = max(map(len, directions)), len(found[0].stairs.tensors)
+    if count > 1 and count * qubits > MAX_SHIFTED_SITES:
+        limit = f"the product of the two may be {MAX_SHIFTED_SITES}"
+        raise AccuracyError(_TOO_MANY.format(count=count, qubits=qubits, limit=limit))
+    for spare in range(_MOST_SPARE + 1):
+        found = flights(alike, scan[0], spare) if spare else found
+        sizes = (4 ** len(found[0].qubits(group)) for group in found[0].groups)
+        if count > 1 and count * len(scan) * sum(sizes) > _MAX_ENTRIES:
+            limit = "their matrices would take gigabytes"
+            raise AccuracyError(_TOO_MANY.format(count=count, qubits=qubits, limit=limit))
+        moving = []
+        for flight, chain, own in zip(found, alike, directions, strict=True):
+            if (links := _moving_links(flight, chain, own, scan[0])) is None:
+                break
+            moving.append((links, flight.stairs.error))
+        else:
+            return moving
+    raise AccuracyError(_NO_DERIVATIVE)
 
 
-def target_of(chain: Chain) -> ChainState:
-    """Its purification. A cold one is slow to refine, and may take more of the error."""
-    warm = CACHE.remember(
-        (bond_needed, chain.system.key, chain.tolerance),
-        lambda: np.array(bool(bond_needed(chain.system, chain.tolerance, [12]))),
-    )
-    return chain.target() if warm else chain.target(share=_COLD_SHARE)
+def _links(flight: Flight) -> list[Link]:
+    """Equal steps share their gates."""
+    stairs, made, links = flight.stairs, {}, []
+    for group in flight.groups:
+        if (key := tuple(id(stairs.tensors[site]) for site in group)) not in made:
+            made[key] = ExactGates(stairs.isometry(group))
+        links.append(Link(made[key], flight.qubits(group), stairs.share(group)))
+    return links
 
 
-def _target(chain: Chain, chains: Chains) -> ChainState:
-    """The purification, unless a quick look shows that no bond would be enough."""
-    hoped, sure = forecast(chain.system, chain.tolerance)
-    if hoped > chain.tolerance:
-        raise _refusal(chains, sure / chain.tolerance)
-    state = target_of(chain)
-    if state.error > 0.98 * chain.tolerance:
-        raise _refusal(chains, state.error / chain.tolerance)
-    return state
+def _moving_links(
+    flight: Flight, chain: Chain, directions: dict[int, np.ndarray], chains: Chains
+) -> list[Link] | None:
+    """None if a derivative does not fit the bonds."""
+    tensors = flight.stairs.tensors
+    each = chain.tolerance / sqrt(len(tensors))
+    frame = Frame(tensors, each / 100)
+    felt: list[dict[int, tuple[np.ndarray, float]]] = [{} for _ in flight.groups]
+    with progress_bar(chains.problem.settings.progress, "Differentiating", len(directions)) as bar:
+        for parameter, direction in directions.items():
+            shift = chain.shifted(direction)
+            changes, carried, missed = frame.follow(shift.ahead, shift.behind)
+            if missed > shift.allowed or _escapes(shift, direction, carried, each):
+                return None
+            for own, group in zip(felt, flight.groups, strict=True):
+                parts = (
+                    as_isometry([changes[s] if s == site else tensors[s] for s in group])
+                    for site in group
+                )
+                change = sum(parts, np.zeros(()))
+                if np.linalg.norm(change @ frame.weights[group.start].T) > shift.allowed / 30:
+                    own[parameter] = change / shift.span, shift.allowed / 30 / shift.span
+            bar.update()
+    links, latest = _links(flight), {}
+    for index, (link, own) in enumerate(zip(links, felt, strict=True)):
+        if own:
+            tangents, slack = map(np.array, zip(*own.values(), strict=True))
+            weight = frame.weights[flight.groups[index].start].T
+            key = id(link.gates), *own
+            if key not in latest or np.any(
+                np.linalg.norm((tangents - latest[key][0]) @ weight, axis=(1, 2)) > slack
+            ):
+                latest[key] = tangents, MovingGates(link.gates.isometry, tangents, None)
+            links[index] = replace(link, gates=latest[key][1], parameters=np.array(list(own)))
+    return links
 
 
-def _complex(state: ChainState) -> ChainState:
-    """The gates of a state depend on whether it is real, and those of a batch must not differ."""
-    made = {id(tensor): tensor for tensor in state.tensors}
-    made = {key: tensor.astype(complex, copy=False) for key, tensor in made.items()}
-    return ChainState([made[id(tensor)] for tensor in state.tensors], state.schmidt, state.error)
-
-
-def _refusal(chains: Chains, strain: float) -> AccuracyError:
-    """For errors that would be ``strain`` times what is allowed."""
-    problem = chains.problem
-    size = len(problem.model.sites)
-    whole = 1.5 * strain * (hypot(*(chain.tolerance for chain in chains.parts)) + chains.omitted)
-    return out_of_reach(
-        f"{problem.settings.accuracy} is out of reach for these {size} sites, with bonds of at "
-        f"most {MAX_BOND} states",
-        {"epsilon": whole, "site_epsilon": whole / sqrt(size)},
-        ("lower beta",),
-    )
+def _escapes(shift: Shift, direction: np.ndarray, carried: float, each: float) -> bool:
+    """Whether much of one term's effect is missing, as it may be across several empty bonds."""
+    if np.count_nonzero(direction) > 1:
+        return False
+    whole = shift.ahead.residues(shift.behind.tensors)[1]
+    noise = shift.allowed**2 * len(shift.ahead)
+    return whole**2 - carried**2 > noise + 30 * each * whole**2

@@ -15,7 +15,8 @@ from ...thermal.petz import as_operator, petz_isometry
 from ...thermal.purification import bond_needed
 from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
 from ..problem import Problem
-from .bonds import exact_scan, target_of
+from .bonds import exact_scan
+from .flights import target_of
 from .staircase import step_cnots
 
 _SAMPLES = 16
@@ -29,12 +30,11 @@ def cheaper(
 ) -> list[Preparation]:
     """For temperatures that must share their steps. ``petz`` plans the paper's."""
     first = problems[0]
-    if not allows_bonds(first.settings):
-        return petz()
-    if first.trainable or (scan := _chains(problems)) is None:
+    if not allows_bonds(first.settings) or (scan := _chains(problems)) is None:
         return petz()
     bonds: list[Preparation] | AccuracyError | None = None
-    if is_plain(scan[0]):
+    # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
+    if is_plain(scan[0]) and not first.trainable:
         bonds = _bonds(scan)
         if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
             return bonds
@@ -45,7 +45,7 @@ def cheaper(
         if isinstance(bonds, list):
             return bonds
         raise (error if bonds is None else best_refusal(error, bonds)) from None
-    if bonds is None and _may_be_narrower(scan, planned[0]):
+    if bonds is None and not first.trainable and _may_be_narrower(scan, planned[0]):
         bonds = _bonds(scan)
     if isinstance(bonds, list) and cnots(bonds[0]) < cnots(planned[0]) - _TRIFLE:
         return bonds
@@ -69,9 +69,10 @@ def cnots(preparation: Preparation) -> int:
 
 def _chains(problems: Sequence[Problem]) -> list[Chains] | None:
     """The graph of the coldest serves all, even where β is zero."""
-    if (coldest := Chains.of(max(problems, key=lambda p: abs(p.values[0])))) is None:
+    coldest = max(problems, key=lambda problem: abs(problem.values[0]))
+    if (chains := Chains.of(coldest, coldest.moving)) is None:
         return None
-    return [coldest.at(problem) for problem in problems]
+    return [chains.at(problem) for problem in problems]
 
 
 def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:

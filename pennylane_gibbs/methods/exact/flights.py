@@ -1,0 +1,96 @@
+"""The narrowest staircase that meets the accuracy, for each chain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+import numpy as np
+
+from ...model.errors import AccuracyError, out_of_reach
+from ...thermal.mps import ChainState
+from ...thermal.purification import MAX_BOND, bond_needed, forecast
+from ..bonds import Chain, Chains
+from ..cache import CACHE
+from .staircase import Stairs, grouped, memories_for, truncated
+
+_COLD_SHARE = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """The isometries of one chain, and the pairs that each finishes."""
+
+    stairs: Stairs
+    groups: Sequence[range]
+
+    def qubits(self, group: range) -> range:
+        """Those of the step that finishes these pairs."""
+        following = self.stairs.tensors[group.stop - 1].shape[3]
+        return range(2 * group.start, 2 * group.stop + following.bit_length() - 1)
+
+
+def flights(alike: Sequence[Chain], chains: Chains, spare: int = 0) -> list[Flight]:
+    """For one chain at each temperature, with ``spare`` more qubits of memory than it needs."""
+    step, fineness = chains.problem.settings.accuracy.step, 1.0
+    states = [_target(chain, chains) for chain in alike]
+    real = not any(np.iscomplexobj(tensor) for state in states for tensor in state.tensors)
+    while True:
+        needs = [
+            memories_for(
+                state,
+                fineness * (chain.tolerance - state.error),
+                fineness * max(step - state.error / sqrt(len(state)), 0),
+            )
+            for chain, state in zip(alike, states, strict=True)
+        ]
+        most = np.max([[(len(v) - 1).bit_length() for v in s.schmidt] for s in states], axis=0)
+        memories = np.minimum(np.max(needs, axis=0) + spare, most).tolist()
+        found = [truncated(state if real else _complex(state), memories) for state in states]
+        groups = grouped(found[0].memories, real)[0]
+        pairs = zip(found, alike, strict=True)
+        strain = max(stairs.strain(groups, chain.tolerance, step) for stairs, chain in pairs)
+        if strain <= 1:
+            return [Flight(stairs, groups) for stairs in found]
+        if memories == most.tolist():
+            raise _refusal(chains, strain)
+        fineness *= 0.9 / strain
+
+
+def target_of(chain: Chain) -> ChainState:
+    """Its purification. A cold one is slow to refine, and may take more of the error."""
+    warm = CACHE.remember(
+        (bond_needed, chain.system.key, chain.tolerance),
+        lambda: np.array(bool(bond_needed(chain.system, chain.tolerance, [12]))),
+    )
+    return chain.target() if warm else chain.target(share=_COLD_SHARE)
+
+
+def _target(chain: Chain, chains: Chains) -> ChainState:
+    """The purification, unless a quick look shows that no bond would be enough."""
+    hoped, sure = forecast(chain.system, chain.tolerance)
+    if hoped > chain.tolerance:
+        raise _refusal(chains, sure / chain.tolerance)
+    state = target_of(chain)
+    if state.error > 0.98 * chain.tolerance:
+        raise _refusal(chains, state.error / chain.tolerance)
+    return state
+
+
+def _complex(state: ChainState) -> ChainState:
+    """The gates of a state depend on whether it is real, and those of a batch must not differ."""
+    made = {id(tensor): tensor for tensor in state.tensors}
+    made = {key: tensor.astype(complex, copy=False) for key, tensor in made.items()}
+    return ChainState([made[id(tensor)] for tensor in state.tensors], state.schmidt, state.error)
+
+
+def _refusal(chains: Chains, strain: float) -> AccuracyError:
+    """For errors that would be ``strain`` times what is allowed."""
+    problem = chains.problem
+    size = len(problem.model.sites)
+    whole = 1.5 * strain * (hypot(*(chain.tolerance for chain in chains.parts)) + chains.omitted)
+    return out_of_reach(
+        f"{problem.settings.accuracy} is out of reach for these {size} sites, with bonds of at "
+        f"most {MAX_BOND} states",
+        {"epsilon": whole, "site_epsilon": whole / sqrt(size)},
+        ("lower beta",),
+    )
