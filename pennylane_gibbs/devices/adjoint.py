@@ -13,6 +13,7 @@ from .observables import matrix_of
 from .paulis import WordSum
 from .routing import MAX_STORED_ENTRIES, Route
 from .simulation import Simulation, blocks_of, vector_of
+from .steps import MovingStep
 from .tensors import Tensor, contract, lead
 
 
@@ -27,17 +28,18 @@ def is_rotation(op: Operator) -> bool:
 def slopes(
     simulation: Simulation, rotations: dict[int, Operator], observables: list[WordSum]
 ) -> np.ndarray | None:
-    """d⟨observable⟩/dθ, (observables, rotations), for rotations keyed by their tape position.
+    """d⟨observable⟩/dθ, (observables, angles), for rotations and steps by their tape position.
 
     None if one is no rotation, or if a cone is too wide: truncation drops the very terms that
     carry the slope at θ = 0.
     """
     with unrecorded():
-        if not all(map(is_rotation, rotations.values())):
+        if not all(isinstance(op, MovingStep) or is_rotation(op) for op in rotations.values()):
             return None
         generators = _generators(rotations)
-    column = {position: k for k, position in enumerate(rotations)}
-    result = np.zeros((len(observables), len(rotations)))
+    ends = np.cumsum([0, *(len(op.data) for op in rotations.values())])
+    column = {position: slice(ends[k], ends[k + 1]) for k, position in enumerate(rotations)}
+    result = np.zeros((len(observables), ends[-1]))
     for row, terms in zip(result, observables, strict=True):
         routes = simulation.routes(terms)
         if not all(map(_fits, routes)):
@@ -58,14 +60,19 @@ def _fits(route: Route) -> bool:
 
 
 def _generators(rotations: dict[int, Operator]) -> dict[int, np.ndarray]:
-    """iG for each rotation exp(iθG) that is not a global phase."""
+    """iG for each angle θ of each exp(iθG) that is not a global phase, shape (angles, d, d)."""
     by_kind: dict[object, np.ndarray] = {}
     found = {}
     for position, op in rotations.items():
-        if type(op) is not qml.GlobalPhase:
+        if isinstance(op, MovingStep):
+            gates = op.hyperparameters["gates"]
+            if id(gates) not in by_kind:
+                by_kind[id(gates)] = gates.generators()
+            found[position] = by_kind[id(gates)]
+        elif type(op) is not qml.GlobalPhase:
             kind = position if op.hyperparameters else (type(op), len(op.wires))
             if kind not in by_kind:
-                by_kind[kind] = 1j * matrix_of(op.generator(), op.wires)
+                by_kind[kind] = 1j * matrix_of(op.generator(), op.wires)[None]
             found[position] = by_kind[kind]
     return found
 
@@ -87,13 +94,13 @@ def _environments(
 
 def _unwind(
     gates: list[Isometry], state: Tensor, dual: Tensor, generators: dict[int, np.ndarray]
-) -> Iterator[tuple[int, float]]:
+) -> Iterator[tuple[int, np.ndarray]]:
     """Undo `gates` one by one, giving the position and the derivative of each rotation."""
     first = next((i for i, gate in enumerate(gates) if gate.position in generators), len(gates))
     pair = Tensor(np.stack([state.array.ravel(), dual.array.ravel()], axis=1), state.labels)
     for gate in reversed(gates[first:]):
         pair = lead(pair, gate.lines)
         if gate.position in generators:
-            image = generators[gate.position] @ pair.array[:, ::2]
-            yield gate.position, 2 * np.vdot(pair.array[:, 1::2], image).real
+            outer = pair.array[:, 1::2].conj() @ pair.array[:, ::2].T
+            yield gate.position, 2 * np.tensordot(generators[gate.position], outer, 2).real
         pair = contract(pair, gate.matrix.conj().T, gate.lines, gate.inputs)

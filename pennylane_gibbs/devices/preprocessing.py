@@ -26,6 +26,7 @@ from .adjoint import is_rotation
 from .isometries import COMMON, INERT
 from .labels import standard_order, used_wires, whole, without_tuples, work_wires
 from .observables import holds, is_change_of_basis, is_shuffled_product, with_plain_products
+from .steps import MovingStep, is_moving_step, kept_whole
 
 NAME = "gibbs.lightcone"
 MAX_MATRIX_WIRES = 11  # the widest exact step, which would otherwise expand into a million gates
@@ -144,11 +145,15 @@ def decompose_to_matrices(tape: QuantumScript, to_rotations: bool) -> Transforme
         if to_rotations and any(map(qml.math.requires_grad, op.data)):
             if isinstance(op, qml.ops.Pow) and op.has_decomposition:  # it has no shift rule
                 return False
+            if isinstance(op, MovingStep) or is_moving_step(op):
+                return True
             # A trainable matrix stays whole. It runs, and is refused if a gradient is asked for.
             return is_rotation(op) or _holds_matrix(op) or not op.has_decomposition
         return True
 
     tape = _decomposed(tape, stop)
+    if to_rotations and any(map(is_moving_step, tape.operations)):
+        tape = tape.copy(operations=list(map(kept_whole, tape.operations)))
     if to_rotations:  # PennyLane's products for JAX fail on a traced Python float
         values = tape.get_parameters(trainable_only=False)
         if bare := [i for i, x in enumerate(values) if type(getattr(x, "primal", None)) is float]:

@@ -99,7 +99,9 @@ class Chain:
             for way in (half, -half)
         )
         share = min(2 * step, TARGET_SHARE)
-        return Shift(ahead.target(share=share), behind.target(share=share), 2 * half, 4 * step * each)
+        return Shift(
+            ahead.target(share=share), behind.target(share=share), 2 * half, 4 * step * each
+        )
 
 
 @dataclass(frozen=True)

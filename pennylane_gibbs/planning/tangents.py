@@ -10,6 +10,7 @@ from ..model.system import System
 from ..thermal.differences import central_differences, second_differences
 from ..thermal.petz import isometry_tangents
 from .step import PlannedStep, Recovery, Region, Tangents
+from .windows import WindowSolver
 
 
 def tangents_of(
@@ -39,7 +40,7 @@ def tangents_of(
         bent = curved and parameters[0] == 0
         key = region.solver.system.key, directions.tobytes(), shapes, bent
         if key not in known:
-            known[key] = _changes(region, directions, shapes, bent)
+            known[key] = _changes(region, directions, shapes, bent, 300 * negligible)
         sizes = np.abs(directions).max(axis=1, initial=0)
         for step, (changes, bend) in zip(members, known[key], strict=True):
             recovery = step.recovery
@@ -56,7 +57,7 @@ def tangents_of(
 
 
 def _changes(
-    region: Region, directions: np.ndarray, shapes: Sequence[tuple], bent: bool
+    region: Region, directions: np.ndarray, shapes: Sequence[tuple], bent: bool, tolerance: float
 ) -> list[tuple]:
     """For each step, the derivatives of ``isometry @ weight``, and any second one."""
 
@@ -68,4 +69,7 @@ def _changes(
     bends: Sequence = (
         second_differences(roots, centre, directions[0]) if bent else [None] * len(shapes)
     )
-    return list(zip(central_differences(roots, centre, directions), bends, strict=True))
+    solver, changes = region.solver, None
+    if isinstance(solver, WindowSolver):
+        changes = solver.changes(shapes, directions, tolerance)
+    return list(zip(changes or central_differences(roots, centre, directions), bends, strict=True))

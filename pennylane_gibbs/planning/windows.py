@@ -9,12 +9,14 @@ from cachetools import LRUCache
 from ..model.graph import distances
 from ..model.system import System
 from ..thermal.marginal import MAX_WINDOW, Marginal
-from ..thermal.petz import petz_isometry
+from ..thermal.petz import as_map, petz_isometry
 from ..thermal.remainders import geometric_rest
+from ..thermal.response import MAX_STRENGTH, responses
 from ..thermal.states import State
 from .hidden import split_terms, through_tail
 from .step import StepError
 
+_MANY = 6  # directions, from which on their differences take longer than one response
 _MARGIN = 1.05  # for what lies beyond the windows, when they do not hold all prepared sites
 _BLIND_MARGIN = 1.3  # the same, when there is no room to measure how fast the influence falls
 
@@ -39,6 +41,32 @@ class WindowSolver:
         """See :meth:`Solver.varied`."""
         system = self.system.with_coefficients(coefficients)
         return WindowSolver(system, self._finely(system), self._finely, self._reach)
+
+    def changes(
+        self, shapes: Sequence[tuple], directions: np.ndarray, tolerance: float
+    ) -> list[np.ndarray] | None:
+        """For each (retained, new), the derivatives of ``isometry @ weight`` along ``directions``.
+
+        None where finite differences are the better way: for few directions, or when it is cold.
+        """
+        system, windows = self.system, [(*retained, *new) for retained, new in shapes]
+        if self._reach is None or system.tail is not None or len(directions) < _MANY:
+            return None
+        spectra = [np.linalg.eigh(self._marginal(sites).root_on(sites)) for sites in windows]
+        # An error in a marginal reaches its root divided by the least amplitude.
+        cutoff = tolerance * min(0.01, *(values[0] for values, _ in spectra))
+        if system.strengths.max() > MAX_STRENGTH or cutoff < 1e-11:
+            return None
+        if (moves := responses(system, windows, cutoff, self._reach)) is None:
+            return None
+        found = []
+        for (retained, _), (values, vectors), own in zip(shapes, spectra, moves, strict=True):
+            inputs, size = system.dimension(retained), len(values)
+            inner = vectors.conj().T @ np.reshape([*own.values()], (-1, size, size)) @ vectors
+            roots = vectors @ (inner / (values[:, None] + values)) @ vectors.conj().T
+            maps = np.reshape([as_map(root, inputs) for root in roots], (len(own), size * size))
+            found.append((directions[:, [*own]] @ maps).reshape(len(directions), -1, inputs))
+        return found
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """See :meth:`Solver.petz`."""

@@ -14,6 +14,7 @@ from ..circuits.circuit import GENERATORS, Instruction
 from ..circuits.depth import delayed, delays_of
 from ..circuits.gates import ListedGates, pauli_rotations
 from ..circuits.routing import pauli_rotation
+from ..methods.exact.gates import MovingGates
 from ..model.hardware import Edges
 from ..model.private import is_expanding_for_noise, queue_lock
 from ..model.recording import unrecorded
@@ -69,6 +70,14 @@ class PetzStep(Operation):
         """The number of gates of each name."""
         members = self._members(self.data, self.hyperparameters["gates"])[0]
         return count_gates([gates for gates, _ in members])
+
+    def movement(self) -> Member | None:
+        """For one trainable step that is exact, its gates and their displacement."""
+        members, batched = self._members(self.data, self.hyperparameters["gates"])
+        gates, shift = members[0]
+        return (
+            None if batched or shift is None or not isinstance(gates, MovingGates) else members[0]
+        )
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         """The name alone."""

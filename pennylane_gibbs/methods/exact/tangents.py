@@ -27,7 +27,9 @@ class Frame:
             self._bases.append(left[:, kept])
             self.weights.append(values[kept, None] * right[kept])
 
-    def follow(self, ahead: ChainState, behind: ChainState) -> tuple[list[np.ndarray], float, float]:
+    def follow(
+        self, ahead: ChainState, behind: ChainState
+    ) -> tuple[list[np.ndarray], float, float]:
         """The change of each tensor from one state to the other, and the norm that those carry.
 
         Last comes the largest part of the difference that lies outside any one bond.
@@ -38,7 +40,9 @@ class Frame:
             rows, onward = tensor.reshape(len(tensor), -1), self._rows(site + 1)
             within = (first - second) @ onward.conj().T
             outside = first - second - within @ onward
-            missed = max(missed, float(np.linalg.norm(outside - basis @ (basis.conj().T @ outside))))
+            missed = max(
+                missed, float(np.linalg.norm(outside - basis @ (basis.conj().T @ outside)))
+            )
             move = within.reshape(len(weight), -1)
             move = move - (move @ rows.conj().T) @ rows
             carried += float(np.linalg.norm(move)) ** 2
