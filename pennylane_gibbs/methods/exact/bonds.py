@@ -106,7 +106,7 @@ def _moving_links(
                 if np.linalg.norm(change @ frame.weights[group.start].T) > shift.allowed / 30:
                     own[parameter] = change / shift.span, shift.allowed / 30 / shift.span
             bar.update()
-    links, latest = _links(flight), {}
+    links, latest = _links(flight), dict[tuple, tuple[np.ndarray, MovingGates]]()
     for index, (link, own) in enumerate(zip(links, felt, strict=True)):
         if own:
             tangents, slack = map(np.array, zip(*own.values(), strict=True))
