@@ -18,6 +18,7 @@ NAMES = (
     "scan",
     "workflow_errors",
     "block_encoding_costs",
+    "block_encoding_states",
     "reach",
     "calibration",
     "calibration_large",

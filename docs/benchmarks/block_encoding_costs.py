@@ -48,7 +48,7 @@ def _generic(size: int) -> float:
     return _cnots(_step(measured, 1e-3, "exact")) * 4.0 ** (size // 2 - measured // 2)
 
 
-def _number(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:,.0f}" if value < 1e5 else f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
 
 
@@ -61,12 +61,12 @@ def _row(size: int, epsilon: float) -> str:
         str(size // 2),
         "{} + {}".format(*paper.decomposition()[0].neumann_orders),
         str(len(paper.wires)),
-        _number(paper.gate_counts()["Toffoli"]),
-        _number(_t_gates(paper, epsilon)),
-        _number(_cnots(paper)),
-        _number(_cnots(fine)),
-        _number(_generic(size)) + ("*" if size // 2 > MAX_GENERIC else ""),
-        _number(_cnots(_step(size, epsilon, "fitted"))) if size // 2 <= MAX_FITTED else "",
+        rounded(paper.gate_counts()["Toffoli"]),
+        rounded(_t_gates(paper, epsilon)),
+        rounded(_cnots(paper)),
+        rounded(_cnots(fine)),
+        rounded(_generic(size)) + ("*" if size // 2 > MAX_GENERIC else ""),
+        rounded(_cnots(_step(size, epsilon, "fitted"))) if size // 2 <= MAX_FITTED else "",
     ]
     return "| " + " | ".join(cells) + " |"
 

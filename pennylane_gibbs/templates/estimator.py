@@ -38,6 +38,7 @@ class CountedGates(qre.ResourceOperator):
         return [
             qre.GateCount(qre.resource_rep(getattr(qre, _ALIASES.get(name, name))), count)
             for name, count in counts
+            if name != "MidMeasureMP"  # the estimator has no resets
         ]
 
 

@@ -11,6 +11,7 @@ from pennylane.wires import Wires, WiresLike
 from ..circuits.preparation import Preparation
 from ..methods import METHODS
 from ..model.checks import disjoint_wires, wire_list, work_register
+from .estimator import register_estimator
 from .parts import Parts
 from .recipe import ThermalRecipe
 from .reset import Reset
@@ -18,6 +19,7 @@ from .state_template import StateTemplate, read_state
 from .totals import Slot
 
 
+@register_estimator
 class GibbsState(StateTemplate):
     r"""Prepare the mixed state :math:`\gamma = e^{-\beta H} / Z` from :math:`|0\dots0\rangle`.
 

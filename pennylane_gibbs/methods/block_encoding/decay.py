@@ -6,6 +6,7 @@ model is measured on lines of a few sites, as an amplitude and a growth for each
 """
 
 from collections.abc import Iterator, Sequence
+from heapq import nlargest
 from itertools import count
 from math import sqrt
 
@@ -18,12 +19,13 @@ from ...thermal.information import conditional_entropy
 from ...thermal.marginal import Marginal
 from ...thermal.petz import as_map, petz_isometry
 
-WINDOW_QUBITS = 7
+_LINE_QUBITS = 7
 _MARGIN = 2.0
 # Entropies and states are good to about 1e-14.
 _LEAST_INFORMATION, _LEAST_WALK = 1e-11, 1e-10
 _CLASSICAL = 0.5, 1.0  # the amplitude and the growth of a warm Ising chain
 _ENOUGH_RADII = 3
+_DIRECTIONS = 8  # lines from a site, along its strongest bonds
 
 
 def site_errors(system: System) -> Iterator[np.ndarray]:
@@ -54,7 +56,7 @@ def _worth(system: System) -> tuple[float, float]:
     """The largest amplitude and growth on any line. Equal lines are measured once."""
     lines: dict[tuple, tuple[System, bool]] = {}
     for site, row in enumerate(system.neighbours):
-        for other in row:
+        for other in nlargest(_DIRECTIONS, row, key=row.__getitem__):
             sites, ended = _line(system, site, other)
             line = system.patch(sites)
             lines[line.key, ended] = line, ended
@@ -81,7 +83,7 @@ def _line(system: System, site: int, towards: int) -> tuple[list[int], bool]:
         shared = [i for i in system.terms_at[site] if towards in dict(system.terms[i])]
         strongest = system.terms[max(shared, key=lambda i: abs(system.coefficients[i]))]
         longer = [*dict.fromkeys([*sites, towards, *dict(strongest)])]
-        if system.width(longer) > WINDOW_QUBITS:
+        if system.width(longer) > _LINE_QUBITS:
             return sites, False
         behind.update(system.neighbours[site], [site])
         sites, site = longer, towards

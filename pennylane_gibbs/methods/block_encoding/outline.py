@@ -3,7 +3,10 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ...model.errors import AccuracyError
+from ...model.system import System
 from ...planning.demands import Demands
 from ...planning.planner import survey
 from ..problem import Problem
@@ -12,6 +15,7 @@ from .likeness import Likeness
 from .options import EncodingOptions
 
 DEMANDS = Demands(0.7, 0.95, max_wires=11, minimal_patches=True)
+_WARM = 3.0  # β = 1 on the Ising chain, and 0.2 on the square lattice
 
 
 class OutlinedStep(NamedTuple):
@@ -45,8 +49,17 @@ def outline_of(problem: Problem) -> Outline:
     try:
         return _of_least_patches(problem)
     except AccuracyError as error:
+        if not _is_warm(balls.system):
+            advice = 'It is so cold that patches="balls" would compile slowly, if at all.'
+            raise AccuracyError(f"{error} {advice}", error.reachable, error.changes) from None
         measured = error.reachable
     return _of_balls(balls, measured)
+
+
+def _is_warm(system: System) -> bool:
+    """Whether a large patch compiles in seconds: its series grow with strength and branching."""
+    branches = np.array([max(len(row) - 1, 1) for row in system.neighbours])
+    return (branches * (system.incidence @ np.abs(system.coefficients))).max() <= _WARM
 
 
 def _of_least_patches(problem: Problem) -> Outline:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pennylane as qml
+import pennylane.estimator as qre
 import pytest
 
 import pennylane_gibbs as gibbs
@@ -87,6 +88,8 @@ def test_balls_take_over_where_dense_algebra_gives_up():
     operation = purify(ising(chain(15)), 0.01, 15, epsilon=5e-3, sites=sites, **ENCODED)
     assert operation.plan.radius in (1, 2)
     assert operation.estimated_error <= 5e-3
+    with pytest.raises(gibbs.AccuracyError, match='so cold that patches="balls"'):
+        purify(ising(chain(15)), 3.0, 15, sites=sites, **ENCODED)
 
 
 def test_refusals_name_an_accuracy_that_works():
@@ -187,7 +190,9 @@ def test_the_workspace_of_a_mixed_state_does_not_grow():
         return gibbs.GibbsState(ising(chain(size)), 0.1, range(size), work_wires, **options)
 
     short, long = build(20), build(200)
-    needed = short.plan.work_wires
+    needed, resources = short.plan.work_wires, qre.estimate(long)
+    assert resources.gate_counts["Toffoli"] == long.gate_counts()["Toffoli"]
+    assert resources.total_wires == 200 + needed
     assert len(short.work_wires) == len(long.work_wires) == needed
     assert build(20, range(20, 20 + needed)).depth() == short.depth()
     assert build(20, range(20, 20 + 4 * needed)).depth() < short.depth() / 2
