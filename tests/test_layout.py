@@ -83,4 +83,4 @@ def test_private_names_of_libraries_stand_in_one_file():
     assert not {pair for pair in used if pair[1] not in own}
     foreign = (name for name in imports("") if name[0] in ("pennylane", "networkx"))
     hidden = [name[-1] for name in foreign if any(part.startswith("_") for part in name)]
-    assert hidden == ["_map_to_resource_op"]
+    assert hidden == ["_map_to_resource_op", "_obj_string"]

@@ -74,3 +74,12 @@ def test_a_noise_transform_is_seen_while_it_expands(monkeypatch):
     qml.compile(tape), qml.add_noise(tape, qml.NoiseModel({}))
     qml.noise.insert(tape, qml.BitFlip, 0.1)
     assert seen == [False, True, True]
+
+
+def test_openqasm_can_be_taught_a_statement():
+    class Marked(qml.ops.MidMeasure):
+        pass
+
+    private.tell_openqasm(Marked, "barrier")
+    tape = qml.tape.QuantumScript([qml.X("a"), Marked(qml.wires.Wires("b"))])
+    assert "barrier q[1];" in qml.to_openqasm(tape)
