@@ -16,7 +16,7 @@ MODELS = {
     "Ising chain, 100 sites": (ising(chain(100)), 2.0),
     "random Ising chain, 100 sites": (ising(chain(100), _COUPLINGS[1:], _FIELDS), 1.5),
     "Heisenberg chain, 40 sites": (heisenberg(chain(40)), 1.5),
-    "square Ising, 6×6": (ising(grid(6, 6)), 0.1),
+    "square Ising, 5×5": (ising(grid(5, 5)), 0.08),
 }
 CALLS = {
     "`thermal_expval`": lambda h, beta: thermal_expval(h, beta, h, progress=False).values,

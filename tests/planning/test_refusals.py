@@ -1,6 +1,7 @@
 """What a refusal names works, and a third of it does not."""
 
 import pickle
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -54,21 +55,18 @@ def test_plans(case):
     check(lambda value: surveys(systems, Settings(read_accuracy(**{name: value})), demands), name)
 
 
-@pytest.fixture
-def few_clusters(monkeypatch):
-    """This too makes the edge of reach quick."""
-    monkeypatch.setattr(clusters, "MAX_CLUSTERS", 300)
-    yield
-    clusters.multiplicities.cache_clear()
-    clear_cache()
-
-
 @pytest.mark.parametrize(
-    "workflow",
-    [lambda *given, **options: thermal_expval(*given, qml.Z(6), **options), free_energy],
+    ("workflow", "most"),
+    [(partial(thermal_expval, observables=qml.Z(0)), 100), (free_energy, 300)],
     ids=["thermal_expval", "free_energy"],
 )
-def test_a_workflow_names_a_precision_for_all_its_temperatures(workflow, few_clusters):
+def test_a_workflow_names_a_precision_for_all_its_temperatures(
+    workflow, most, monkeypatch, request
+):
+    """Few clusters too make the edge of reach quick."""
+    monkeypatch.setattr(clusters, "MAX_CLUSTERS", most)
+    request.addfinalizer(clusters.multiplicities.cache_clear)
+    request.addfinalizer(clear_cache)
     hamiltonian = ising(list(combinations(range(13), 2)), field=0)
     check(lambda value: workflow(hamiltonian, [0.01, 0.04], precision=value), "precision")
 
