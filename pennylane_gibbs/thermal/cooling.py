@@ -1,6 +1,7 @@
 """Cooling a narrow system into a matrix product operator.
 
-A second-order product formula gives a very short imaginary time, and squaring doubles it.
+A product formula gives a short imaginary time, and squaring doubles it. The first squaring also
+cancels the formula's leading error, which is anti-Hermitian.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from math import ceil, log, log2
 
 import numpy as np
 
+from ..model.graph import bandwidth
 from ..model.system import System
 from .dense import exponent_matrix
 from .linalg import left_singular, svd, with_identity
@@ -23,6 +25,11 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
     """The Gibbs state of a narrow system, to about ``cutoff`` in the purification for each site."""
     strength, overlap = max(system.strengths.max(), 1e-3), overlap_rate(system)
     time = min((cutoff / strength**3) ** 0.5, 0.1 / strength)
+    ends = spans(system)
+    if not overlap and max(system.levels) == 2 and bandwidth(system) == 1:
+        # Gates on three bonds raise the order from two to four, which halves the squarings.
+        ends = [ends[ends[end - 1] - 1] for end in ends]
+        time = min((10 * cutoff / strength**5) ** 0.25, 0.2 / strength)
     if overlap:
         time = min(time, max(2 * cutoff / overlap, (_ROUNDING / overlap) ** 0.5))
     # Each later squaring doubles an error, so the early ones cut more finely.
@@ -30,7 +37,7 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
     # Where order sets in, the far couplings that an early cut would lose add up.
     cutoffs = cutoff / gains / (np.clip(gains**2 / 16, 1, 30) if overlap else 1)
     time, fine = 0.5 / gains[0], cutoffs[0]
-    state = _Compression(fine, max_bond).product_formula(system.backbone, time)
+    state = _Compression(fine, max_bond).product_formula(system.backbone, time, ends)
     lost = state.error * gains[0]
     if overlap:
         tail = _Compression(fine, max_bond).chain(tail_tensors(system, time, fine / 30))
@@ -66,10 +73,10 @@ class _Compression:
         self._tensors: list[np.ndarray] = []
         self.lost = 0.0
 
-    def product_formula(self, system: System, time: float) -> ThermalMPO:
-        """The product of e^(−time·h_i), where h_i holds the terms that start on site i."""
+    def product_formula(self, system: System, time: float, ends: list[int]) -> ThermalMPO:
+        """The product of :func:`_gates`."""
         pending = np.ones((1, 1, 1))  # (bond, out, in), on the sites that gates have reached
-        for dim, gate in zip(system.levels, _gates(system, time), strict=True):
+        for dim, gate in zip(system.levels, _gates(system, time, ends), strict=True):
             pending = with_identity(pending, len(gate) // pending.shape[1]) @ gate
             rest = len(gate) // dim
             split = pending.reshape(-1, dim, rest, dim, rest).transpose(0, 1, 3, 2, 4)
@@ -131,9 +138,23 @@ class _Compression:
         return min(rank, limit)
 
 
-def _gates(system: System, time: float) -> Iterator[np.ndarray]:
-    for site, end in enumerate(spans(system)):
+def _gates(system: System, time: float, ends: list[int]) -> Iterator[np.ndarray]:
+    """For each site, what it adds to e^(−time·H) of the later sites, as if none lay past its end.
+
+    Their product would telescope if every end were the last site (Haah et al., arXiv:1801.03922).
+    """
+    known: dict[tuple, np.ndarray] = {}
+    for site, end in enumerate(ends):
         run = system.patch(range(site, end))
-        first = run.select(np.array([term[0][0] == 0 for term in run.terms], bool))
-        energies, vectors = np.linalg.eigh(exponent_matrix(first))
-        yield (vectors * np.exp(-time * energies)) @ vectors.conj().T
+        if run.key not in known:
+            whole, dim = exponent_matrix(run), run.levels[0]
+            rest = run.select(np.array([term[0][0] > 0 for term in run.terms], bool))
+            later = exponent_matrix(rest)[: len(whole) // dim, : len(whole) // dim]
+            gate = _exponential(-time * whole).reshape(-1, len(later)) @ _exponential(time * later)
+            known = {run.key: gate.reshape(whole.shape)}
+        yield known[run.key]
+
+
+def _exponential(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.exp(values)) @ vectors.conj().T
