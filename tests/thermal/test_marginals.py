@@ -1,23 +1,34 @@
 """Each way to a marginal or a Petz factor, against dense algebra."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pennylane.wires import Wires
 from scipy.special import logsumexp
 
-from pennylane_gibbs.model.hamiltonian import read_hamiltonian
 from pennylane_gibbs.thermal.cooling import cool
 from pennylane_gibbs.thermal.dense import gibbs_state
 from pennylane_gibbs.thermal.expansion import PetzExpansion
 from pennylane_gibbs.thermal.petz import as_map, petz_isometry
-from tests.reference import chain, dense, gibbs_density, grid, ising, petz_map, random_model
+from pennylane_gibbs.thermal.states import Scan
+from pennylane_gibbs.workflows.inputs import read_model
+from tests.reference import (
+    chain,
+    dense,
+    gibbs_density,
+    gibbs_root,
+    grid,
+    ising,
+    petz_map,
+    random_model,
+)
 
 
 def system_of(hamiltonian, beta, size):
-    model, coefficients, _ = read_hamiltonian(hamiltonian, Wires(range(size)))
-    return model.system(beta, np.array(coefficients))
+    model, coefficients, *_ = read_model(hamiltonian, range(size), None, None)
+    return model.system(beta, coefficients)
 
 
 def reduced(hamiltonian, beta, size, sites):
@@ -45,6 +56,17 @@ def test_mpo_error_follows_its_cutoff(cutoff):
     assert np.linalg.norm(root @ root - reduced(hamiltonian, 3.0, 8, [5, 2, 3])) < state.error
     exact = logsumexp(-3.0 * np.linalg.eigvalsh(dense(hamiltonian, range(8))))
     assert abs(state.log_partition - exact) < 8 * state.error < 25 * cutoff
+
+
+@pytest.mark.parametrize("betas", [np.linspace(0.1, 2, 20), [0.1, 0.15, 1.0, 0.5, 0.5, 1.7]])
+def test_one_cooling_run_is_as_accurate_as_it_says(betas):
+    hamiltonian, scan = random_model(np.random.default_rng(3), chain(6)), Scan(len(betas))
+    for beta in betas:
+        state = scan.mpo(system_of(hamiltonian, beta, 6), 1e-5)
+        root = reduce(lambda left, right: np.tensordot(left, right, 1), state.tensors).squeeze()
+        root = root.transpose([*range(0, 12, 2), *range(1, 12, 2)]).reshape(64, 64)
+        error = np.linalg.norm(root - gibbs_root(dense(hamiltonian, range(6)), beta))
+        assert error < 6**0.5 * state.error < 6**0.5 * 3.1e-5
 
 
 def test_polar_factor_is_the_petz_isometry():
