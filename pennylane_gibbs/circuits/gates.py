@@ -69,6 +69,11 @@ class ListedGates(StepGates):
     edges: Edges | None = None
     """The pairs of its qubits that a CNOT may join, if not all."""
 
+    @property
+    def table(self) -> np.ndarray | None:
+        """What :func:`~.read_table` gives, if the gates are known to be a table."""
+        return None
+
     @abstractmethod
     def instructions(self) -> Iterator[tuple[Instruction, np.ndarray | None]]:
         """Each gate, with the derivatives of its angle, shape (m,), if it has any."""

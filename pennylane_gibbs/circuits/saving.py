@@ -16,6 +16,7 @@ from .circuit import FIXED, GENERATORS, Instruction
 from .gates import ListedGates
 from .preparation import Preparation, PreparedStep
 from .stored_gates import StoredGates
+from .tables import MAX_TABLE_QUBITS
 from .transport import route_at
 
 MAX_LABEL_NESTING = 16
@@ -138,7 +139,7 @@ def from_json(content: dict[str, Any]) -> Saved:
 
 
 def _stored(circuit: dict[str, Any]) -> StoredGates:
-    size = _index(circuit["qubits"], _MAX_STEP_QUBITS + 1)
+    size = _index(circuit["qubits"], MAX_TABLE_QUBITS + 1)
     gates: list[Instruction] = []
     for name, *values in circuit["gates"]:
         qubits, angles = _GATES[name]
@@ -147,7 +148,10 @@ def _stored(circuit: dict[str, Any]) -> StoredGates:
         gates.append(
             (name, _indices(values[:qubits], size), _number(values[-1]) if angles else 0.0)
         )
-    return StoredGates(size, _index(circuit["inputs"], size + 1), tuple(gates))
+    stored = StoredGates(size, _index(circuit["inputs"], size + 1), tuple(gates))
+    if size > _MAX_STEP_QUBITS and stored.table is None:
+        raise ValueError(f"only a classical step has more than {_MAX_STEP_QUBITS} qubits")
+    return stored
 
 
 def _step(

@@ -9,6 +9,7 @@ import numpy as np
 
 from .circuit import Circuit, Instruction
 from .gates import ListedGates
+from .tables import read_table
 
 
 class StoredGates(ListedGates):
@@ -34,6 +35,13 @@ class StoredGates(ListedGates):
     def isometry(self) -> np.ndarray:  # type: ignore[override]
         """See :attr:`StepGates.isometry`."""
         return self.matrix[:, :: 1 << self.num_qubits - self._inputs]
+
+    @cached_property
+    def table(self) -> np.ndarray | None:
+        """See :attr:`ListedGates.table`."""
+        return (
+            read_table(self._gates, self._inputs) if self.num_qubits == self._inputs + 2 else None
+        )
 
     def _product(self) -> np.ndarray:
         phase = math.fsum(angle / 2 for name, _, angle in self._gates if name == "PhaseShift")

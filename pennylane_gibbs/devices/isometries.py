@@ -7,6 +7,7 @@ and a gate whose outputs are all traced out can be dropped.
 
 import math
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,13 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel, Operator
 from pennylane.ops import MidMeasure
 
+from ..circuits.tables import table_isometry
 from ..model.recording import unrecorded
+from ..templates.petz_step import table_of
 
 MAX_GATE_WIRES = 10
+_NARROW_TABLE = 5  # inputs
+_MAX_EXPANDED = 2**26  # entries in the matrices of all tables of a circuit
 INERT = frozenset({qml.Identity, qml.Barrier, qml.Snapshot, qml.WireCut, Allocate, Deallocate})
 # Their type and angles fix their matrices, which PennyLane is slow to build.
 COMMON = frozenset(
@@ -46,6 +51,28 @@ class Isometry(NamedTuple):
     position: int  # of its operation on the tape
 
 
+class Tabled(Isometry):
+    """A classical step, which holds the amplitudes of its new line in place of a matrix."""
+
+    expanded: list[int]  # the entries that all the circuit's tables would take as matrices
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """(2^len(inputs), 2), of |00⟩ and |11⟩ on the last two lines."""
+        return self[0]
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """The isometry, for a cone that is not classical."""
+        if self.expanded[0] > _MAX_EXPANDED and len(self.inputs) > _NARROW_TABLE:
+            raise DeviceError(
+                "This circuit's classical steps are too wide for gibbs.lightcone to follow their "
+                "coherences. Apply no gates after them and measure no purifiers in X or Y, or "
+                "loosen the accuracy of the template."
+            )
+        return table_isometry(self.amplitudes)
+
+
 class Reader:
     """Turns operations into gates, and knows the current line of each wire."""
 
@@ -53,6 +80,8 @@ class Reader:
         self.lines: dict[Hashable, int] = {}
         self.count = 0
         self.phase = 1.0 + 0j
+        self.has_tables = False
+        self._expanded = [0]
         self._by_source: dict[Hashable, tuple[object, np.ndarray]] = {}
         self._by_content: dict[Hashable, np.ndarray] = {}
 
@@ -99,11 +128,22 @@ class Reader:
         elif isinstance(op, qml.StatePrep) and self.lines.keys().isdisjoint(wires):
             vector = op.state_vector().toarray() if op.is_sparse else np.asarray(op.state_vector())
             gates.append(self._dilate(op, vector.reshape(1, -1, 1), position))
-        elif not (op.has_matrix or isinstance(op, qml.QubitUnitary)):
+        elif (table := table_of(op)) is not None and self._draws(wires):
+            gate = Tabled(table, *self._open(wires)[:2], position)
+            gate.expanded, self.has_tables = self._expanded, True
+            self._expanded[0] += 4 * len(table) ** 2
+            gates.append(gate)
+        elif not (op.has_matrix or isinstance(op, qml.QubitUnitary)) or (
+            table is not None and len(wires) > MAX_GATE_WIRES
+        ):
             for part in op.decomposition():
                 self._read(part, position, gates)
         elif wires:
             gates.append(self._unitary(op, position))
+
+    def _draws(self, wires: tuple[Hashable, ...]) -> bool:
+        """Whether just the last two of `wires` are fresh."""
+        return [wire in self.lines for wire in wires[::-1]] == [False] * 2 + [True] * len(wires[2:])
 
     def _open(
         self, wires: tuple[Hashable, ...]

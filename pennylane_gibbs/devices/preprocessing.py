@@ -22,6 +22,7 @@ from pennylane.wires import Wires
 
 from ..model.private import derivative_traces
 from ..model.recording import unrecorded
+from ..templates.petz_step import table_of
 from .adjoint import is_rotation
 from .isometries import COMMON, INERT
 from .labels import standard_order, used_wires, whole, without_tuples, work_wires
@@ -139,7 +140,7 @@ def decompose_to_matrices(tape: QuantumScript, to_rotations: bool) -> Transforme
         if not op.has_matrix:
             return isinstance(op, qml.QubitUnitary)
         if len(op.wires) > MAX_MATRIX_WIRES:
-            return isinstance(op, qml.QubitUnitary | qml.GlobalPhase)
+            return isinstance(op, qml.QubitUnitary | qml.GlobalPhase) or table_of(op) is not None
         if holds(op, _is_mishandled):
             return False
         if to_rotations and any(map(qml.math.requires_grad, op.data)):

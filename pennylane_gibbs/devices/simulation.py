@@ -4,14 +4,14 @@ import copy
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from . import statevector, sweep
+from . import draws, statevector, sweep
 from .cones import Cone, Graph
 from .fusion import Block, fuse
 from .isometries import Reader
@@ -65,6 +65,8 @@ class Simulation:
 
     def expectations(self, observables: list[WordSum]) -> tuple[np.ndarray, np.ndarray]:
         """The value and the error of each observable."""
+        if self._reader.has_tables and (drawn := self._drawn(observables)):
+            return self._reported(drawn, observables)[:2]
         routes = self.routes(word for terms in observables for word in terms)
         routes, wide = triage(routes, self.options.tolerance > 0)
         known: dict[Word, float] = dict.fromkeys(wide, 0.0) | {(): 1.0}
@@ -92,15 +94,30 @@ class Simulation:
     def _truncated(self, observables: list[WordSum]) -> Estimates:
         options = self.options
         if not options.tolerance:
+            if drawn := self._drawn(observables):
+                return drawn
             raise DeviceError(
                 f"The causal cone keeps more than max_width={options.max_width} wires alive, and "
                 "tolerance=0 forbids truncation. Raise one of them."
             )
-        estimates = propagate(self.graph, observables, options.tolerance, options.max_terms)
+        try:
+            found = propagate(self.graph, observables, options.tolerance, options.max_terms)
+        except DeviceError:
+            if not (drawn := self._drawn(observables)):
+                raise
+            return self._reported(drawn, observables)
+        if _relative(found, observables) > options.tolerance:
+            drawn = self._drawn(observables) or found
+            found = min(found, drawn, key=lambda own: _relative(own, observables))
+        return self._reported(found, observables)
+
+    def _drawn(self, observables: list[WordSum]) -> Estimates | None:
+        return draws.estimate(self.graph, observables, *astuple(self.options))
+
+    def _reported(self, estimates: Estimates, observables: list[WordSum]) -> Estimates:
+        options = self.options
         self.bounded += estimates.bounded.tolist()
-        norms = [sum(map(abs, terms.values())) for terms in observables]
-        reached = (estimates.errors / norms).max(initial=0)
-        if reached > options.tolerance:
+        if (reached := _relative(estimates, observables)) > options.tolerance:
             warnings.warn(
                 f"The truncation error is about {reached:.1e}, above tolerance="
                 f"{options.tolerance:g}. Raise max_terms={options.max_terms} or max_width="
@@ -189,6 +206,9 @@ class Simulation:
         self, lines: Sequence[int], shots: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, float]:
         """Bits, (shots, len(lines)), and the error of the probability of each outcome."""
+        if self._reader.has_tables and (chain := draws.draws_of(self.graph, lines)):
+            bits = draws.sample(chain, shots, rng)
+            return np.array([bits[line] for line in lines], int).T, 0.0
         if len(lines) > _MAX_TABULATED_LINES:
             cone, width = self.graph.cone(lines), self.options.max_width
             room = capacity(cone, width)
@@ -214,6 +234,12 @@ class Simulation:
                 f"{2 * self.options.max_width} wires. Use qml.density_matrix on a few wires."
             )
         return self._reader.phase * lead(statevector.evolve(self.graph.blocks), lines).array.ravel()
+
+
+def _relative(estimates: Estimates, observables: list[WordSum]) -> float:
+    """The largest error, over the sum of the sizes of its observable's coefficients."""
+    norms = [sum(map(abs, terms.values())) or 1.0 for terms in observables]
+    return (estimates.errors / norms).max(initial=0)
 
 
 def blocks_of(cone: Cone) -> list[Block]:

@@ -23,8 +23,12 @@ class Atlas(ABC):
     """The Gibbs state, if the system is diagonalised whole."""
     widest: float = MAX_WINDOW // 2
     """The largest dimension of a step's retained and new sites."""
+    table_wires = 0
+    """The most wires of a step, if its steps are tables."""
     vague = inf
     """A step with this much unseen gives way to another atlas, even if no limit is set."""
+    quick = False
+    """Whether it is worth asking what is reachable, even if an earlier atlas has told."""
     enough_by_hand = 0.0
     """It is deepened no further than this if no accuracy was asked for."""
 

@@ -18,6 +18,7 @@ from .atlas import Atlas, WholeAtlas
 from .balls import BallAtlas
 from .copies import Copies
 from .estimate import charge
+from .frontiers import FrontierAtlas, beats_series, takes_frontiers
 from .refusal import OutOfReach
 from .request import Request
 from .step import PlannedStep, Recovery, Region
@@ -36,7 +37,13 @@ class ComponentPlanner:
             route
             for route in routes(system)
             if route is not Route.CLUSTERS or affordable(system, MIN_ORDER)
+            if route is not Route.FRONTIER or takes_frontiers(system, request)
         ]
+        widest = max(map(len, request.required.values()), default=0)
+        if Route.FRONTIER in self._routes and 2 ** (widest + 1) > Atlas.widest:
+            self._routes = [Route.FRONTIER]  # a colder member of the batch took tables
+        elif Route.FRONTIER in self._routes and beats_series(system, request):
+            self._routes.sort(key=lambda route: route is not Route.FRONTIER)
         self._atlas: Atlas | None = None
         self._depth = 0
         self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
@@ -63,11 +70,15 @@ class ComponentPlanner:
                 self._atlas = self._atlas or self._open(self._routes[0], allowance)
                 return self._walk(self._atlas, allowance)
             except OutOfReach as failure:
-                if not self._best.telling:  # else no later steps were sampled for this failure
+                if self._asks(self._atlas):  # else no later steps were sampled for this failure
                     self._best = min(self._best, failure, key=lambda other: other.step)
                 self._atlas, self._depth, self._earlier, self._warmer = None, 0, {}, {}
                 self._routes.pop(0)
         raise self._best
+
+    def _asks(self, atlas: Atlas | None) -> bool:
+        """Whether to find out what ``atlas`` can reach, which an earlier one may have told."""
+        return not self._best.telling or (atlas is not None and atlas.quick)
 
     def _open(self, route: Route, allowance: Allowance) -> Atlas:
         system, request = self.system, self._request
@@ -76,6 +87,9 @@ class ComponentPlanner:
             atlas = WholeAtlas(system, request.scan)
         elif route is Route.MPO:
             atlas = StripAtlas(system, allowance.aim, request.scan, self._depth)
+        elif route is Route.FRONTIER:
+            wires = 0 if request.settings.coupling else request.demands.table_wires
+            atlas = FrontierAtlas(system, allowance.aim, wires)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
         bearable = min(allowance.step, allowance.whole / sqrt(len(system)))
@@ -103,7 +117,10 @@ class ComponentPlanner:
                 prepared[list(new)] = True
                 bar.update()
                 error = step.recovery.error
+                lacking = not {*self._request.required.get(new, ())} <= {*step.retained}
                 vague = len(self._routes) > 1 and error.unseen > atlas.vague
+                if lacking and Route.FRONTIER in self._routes[1:]:
+                    raise OutOfReach(2.0, 2.0)
                 if error.total <= tolerance and not vague:
                     continue
                 # Only steps that miss the tolerance count: the others could be made more accurate.
@@ -168,8 +185,8 @@ class ComponentPlanner:
         self, atlas: Atlas, order: Order, done: int, error: float, thorough: bool
     ) -> list[PlannedStep]:
         """Some later steps, aiming for ``error``. The first steps lie at an edge, and are easy."""
-        if self._best.telling or error > 0.3:
-            return []  # an earlier, quicker atlas has told what is reachable; or nothing is
+        if not self._asks(atlas) or error > 0.3:
+            return []
         places = [len(order) // 2, 7 * len(order) // 10]
         if atlas.state is not None:
             places = list(range(len(order)))

@@ -15,3 +15,5 @@ class Demands:
     """The most wires of one step: retained, new and purifier."""
     minimal_patches: bool = False
     """Whether gates pay for every site of a step's patch, so that it must be the smallest."""
+    table_wires: int = 0
+    """The most wires of a classical step that comes as a table. Zero if it needs matrices."""

@@ -15,6 +15,8 @@ from .strips import StripAtlas
 
 _MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
 _COARSE = 1e-2
+_BRANCHING = 0.95  # of Σ tanh over a site's onward bonds. A tree orders at 1, and a lattice later.
+_FAINT = 1e-2  # a term that the planner may drop
 # A step on the word's own site can put nearly all of its error into the word. One that is merely
 # correlated with it spreads its error over the many operators between them. Calibrated, with room.
 _NEARBY_SHARE = 0.25
@@ -34,12 +36,23 @@ def steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
     return np.minimum(counts, len(system))
 
 
+def may_order(system: System) -> bool:
+    """Whether it is a lattice of commuting terms, cold enough for correlations of any length."""
+    rows = ([tanh(coupling) for coupling in row.values()] for row in system.neighbours)
+    if max(sum(row) - min(row, default=0) for row in rows) < _BRANCHING:
+        return False
+    strong = system.select(np.abs(system.coefficients) > _FAINT)
+    return any(Route.FRONTIER in routes(strong.patch(part)) for part in swept_components(strong))
+
+
 def correlation_volume(system: System) -> float:
     """An estimate of the largest sum of squared correlations between one site and all sites.
 
     On a tree of Ising bonds the formula is exact. It far overstates what a cold quantum chain
-    does, so there the length is measured.
+    does, so there the length is measured, and understates what a lattice does near its transition.
     """
+    if may_order(system):
+        return len(system)
     squares = [[tanh(coupling) ** 2 for coupling in row.values()] for row in system.neighbours]
     first = max(map(sum, squares))
     onward = max(sum(row) - min(row, default=0) for row in squares)

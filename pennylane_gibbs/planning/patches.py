@@ -32,7 +32,8 @@ class Patches:
         sites = sweep_order(self._system, inside)
         patch = self._system.patch(sites)
         local = tuple(map(sites.index, new))
-        route = [*routes(patch, widest=inf), Route.CLUSTERS][0]
+        suited = (*routes(patch, widest=inf), Route.CLUSTERS)
+        route = next(route for route in suited if route is not Route.FRONTIER)
         key = patch.key, local if route is Route.CLUSTERS else ()
         if key not in self._solvers:
             if len(self._solvers) > 32:

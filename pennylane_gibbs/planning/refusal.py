@@ -6,6 +6,7 @@ from math import inf
 from ..model.accuracy import Accuracy
 from ..model.errors import AccuracyError, out_of_reach
 from ..model.system import System
+from ..thermal.commuting import is_diagonal
 from .request import Request
 
 VAGUE = 0.02
@@ -39,9 +40,12 @@ def refusal(system: System, request: Request, found: Sequence[dict[str, float]])
         changes.append('use schedule="sweep"')
     if degree > 6:
         changes.append(f"couple fewer sites (one has {degree} neighbours)")
+    wires = f"{request.demands.max_wires} wires"
+    if request.demands.table_wires and is_diagonal(system):
+        wires += f" ({request.demands.table_wires} for a table)"
     return out_of_reach(
         f"{request.settings.accuracy} is out of reach for these {len(system)} sites, with steps "
-        f"of at most {request.demands.max_wires} wires",
+        f"of at most {wires}",
         {name: max(figures[name] for figures in found) for name in found[0]},
         tuple(changes),
     )

@@ -90,6 +90,11 @@ class Recovery:
     """Both of these list the retained sites, then the new ones."""
     num_retained: int
 
+    @property
+    def is_table(self) -> bool:
+        """Whether the arrays are diagonals: the new spin's amplitudes, (2^k, 2), and (2^k,)."""
+        return self.weight.ndim == 1
+
     @cached_property
     def embedding(self) -> QubitEmbedding:
         """Takes these arrays to the qubits."""

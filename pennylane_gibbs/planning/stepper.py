@@ -43,7 +43,8 @@ class Stepper:
         Its retained sites grow from ``guess``, if that leads to the tolerance.
         """
         accuracy, tolerance = self._accuracy, self._tolerance
-        room = self._request.demands.max_wires - 2 * self._system.width(new)
+        wires = max(self._request.demands.max_wires, self._atlas.table_wires)
+        room = wires - 2 * self._system.width(new)
         if accuracy.radius is not None:
             required, guess = (
                 retained_by_radius(self._system, self._request.settings, prepared, new),

@@ -162,6 +162,14 @@ class ScanStep(PetzStep):
         return cls(data[0], wires=wires, gates=tuple((moved.at_rest, ()) for moved, _ in gates))
 
 
+def table_of(operation: Operator) -> np.ndarray | None:
+    """The :attr:`~.ListedGates.table` of a step at one temperature, if it has one."""
+    if not isinstance(operation, PetzStep):
+        return None
+    members, batched = operation._members(operation.data, operation.hyperparameters["gates"])
+    return None if batched else members[0][0].table
+
+
 def count_gates(alike: Sequence[Any]) -> dict[str, int]:
     """The gates of a step, given those of each of its temperatures."""
     counts = Counter(alike[0].gate_counts())

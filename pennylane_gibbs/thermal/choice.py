@@ -1,4 +1,4 @@
-"""Whether a system is diagonalised, cooled as a matrix product operator, or summed by clusters."""
+"""Whether a system is diagonalised, cooled as an MPO, or summed by clusters or by its frontier."""
 
 from enum import Enum, auto
 from math import log2
@@ -8,6 +8,7 @@ import numpy as np
 from ..model.graph import bandwidth
 from ..model.system import System
 from .clusters import is_sparse
+from .commuting import layers_of
 from .mpo import is_narrow
 
 SMALL_DIMENSION = 2**10
@@ -22,12 +23,14 @@ class Route(Enum):
     DENSE = auto()
     MPO = auto()
     CLUSTERS = auto()
+    FRONTIER = auto()
 
 
 def routes(system: System, *, widest: float = 2, energies_only: bool = False) -> list[Route]:
     """The routes that suit a system in sweep order, the most promising first.
 
-    Clusters come first if terms join sites more than ``widest`` apart in the sweep. Without
+    Clusters come first if terms join sites more than ``widest`` apart in the sweep, since equal
+    places share their work, and then a transfer matrix if the terms commute. Without
     eigenvectors, diagonalising is quicker than cooling anything but a chain.
     """
     if is_small(system):
@@ -35,9 +38,10 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     size = sum(system.qubits) + np.iscomplexobj(system.amplitudes)
     dense = (sum(map(log2, system.levels)) if energies_only else size) <= DENSE_QUBITS
     cooled = is_narrow(system) and not (dense and energies_only and bandwidth(system) > 1)
-    summed = system.tail is None and not is_chainlike(system, widest) and is_sparse(system)
+    wide = system.tail is None and not is_chainlike(system, widest)
     suits = {
-        Route.CLUSTERS: summed,
+        Route.CLUSTERS: wide and is_sparse(system),
+        Route.FRONTIER: wide and bool(layers_of(system)),
         Route.MPO: cooled,
         Route.DENSE: dense,
     }

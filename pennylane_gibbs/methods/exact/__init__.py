@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...circuits.gates import ListedGates
 from ...circuits.preparation import Preparation, PreparedStep
+from ...circuits.tables import MAX_TABLE_QUBITS, TableGates, diagonal_of
 from ...model.errors import AccuracyError
 from ...model.options import Settings
 from ...planning.demands import Demands
@@ -24,7 +26,7 @@ from .gates import ExactGates, MovingGates
 class ExactMethod(PetzMethod):
     """The gates add no error, so locality may take the whole budget."""
 
-    demands = Demands(0.98, 0.98, max_wires=11)
+    demands = Demands(0.98, 0.98, max_wires=11, table_wires=MAX_TABLE_QUBITS)
 
     def compile(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile`."""
@@ -58,12 +60,12 @@ class ExactMethod(PetzMethod):
         self, found: Survey, settings: Settings, earlier: Preparation | None = None
     ) -> Preparation:
         """See :meth:`PetzMethod.realise`."""
-        return _constructed(found, [step.recovery.isometry.dtype for step in found.steps])
+        return _constructed(found, [_type([step]) for step in found.steps])
 
     def realise_scan(self, surveys: Sequence[tuple[Survey, Settings]]) -> list[Preparation]:
         """The list of gates depends only on an isometry's shape, and on whether it is real."""
         columns = zip(*(found.steps for found, _ in surveys), strict=True)
-        types = [np.result_type(*{s.recovery.isometry.dtype for s in steps}) for steps in columns]
+        types = [_type(steps) for steps in columns]
         return [_constructed(found, types) for found, _ in surveys]
 
     def realise_step(self, step: LoneStep, settings: Settings) -> tuple[ListedGates, float]:
@@ -76,12 +78,20 @@ class ExactMethod(PetzMethod):
         """Steps on the wires that trainable ones would have, without their derivatives."""
         if problem.recovery is not None:
             return self.compile_recovery(problem.at_rest())
-        found = survey(problem.system, problem.settings, self.demands, moving=problem.moving)
+        demands = replace(self.demands, table_wires=0)
+        found = survey(problem.system, problem.settings, demands, moving=problem.moving)
         return self.realise(found, problem.settings)
 
 
-def _constructed(found: Survey, types: Sequence[np.dtype]) -> Preparation:
-    made: dict[tuple, ExactGates] = {}
+def _type(steps: Sequence[PlannedStep]) -> np.dtype | None:
+    """The type of isometry that serves all of these, or None if they can be tables."""
+    if any(step.recovery.is_table for step in steps):
+        return None
+    return np.result_type(*{step.recovery.isometry.dtype for step in steps})
+
+
+def _constructed(found: Survey, types: Sequence[np.dtype | None]) -> Preparation:
+    made: dict[tuple, ListedGates] = {}
     steps = []
     for step, dtype in zip(found.steps, types, strict=True):
         key = id(step.recovery), id(step.tangents), dtype
@@ -92,9 +102,11 @@ def _constructed(found: Survey, types: Sequence[np.dtype]) -> Preparation:
     return Preparation(steps, found.error, found.phase)
 
 
-def _gates(step: PlannedStep, dtype: np.dtype) -> ExactGates:
-    embedding = step.recovery.embedding
-    isometry = embedding.isometry(step.recovery.isometry).astype(dtype, copy=False)
+def _gates(step: PlannedStep, dtype: np.dtype | None) -> ListedGates:
+    embedding, isometry = step.recovery.embedding, step.recovery.isometry
+    if dtype is None:
+        return TableGates(isometry if step.recovery.is_table else diagonal_of(isometry))
+    isometry = embedding.isometry(isometry).astype(dtype, copy=False)
     if step.tangents is None:
         return ExactGates(isometry)
     return MovingGates(isometry, embedding.map(step.tangents.isometry), bend_of(step))

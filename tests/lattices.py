@@ -1,0 +1,101 @@
+"""Models and reference values in two dimensions, which owe nothing to the package."""
+
+import numpy as np
+from pennylane.pauli import PauliSentence, PauliWord
+from scipy.special import ellipk
+
+
+def plaquettes(rows, columns, field=0.0):
+    """The toric code: −XXXX and −ZZZZ on a checkerboard, and −field·X on each site."""
+    terms = {
+        PauliWord({(r + a) * columns + c + b: "XZ"[(r + c) % 2] for a, b in np.ndindex(2, 2)}): -1.0
+        for r, c in np.ndindex(rows - 1, columns - 1)
+    }
+    fields = {PauliWord({site: "X"}): -field for site in range(rows * columns) if field}
+    return PauliSentence(terms | fields)
+
+
+def onsager_bond(beta):
+    """⟨ZZ⟩ on a bond of the infinite square lattice."""
+    modulus = 2 * np.tanh(2 * beta) / np.cosh(2 * beta)
+    elliptic = 2 / np.pi * (2 * np.tanh(2 * beta) ** 2 - 1) * ellipk(modulus**2)
+    return (1 + elliptic) / np.tanh(2 * beta) / 2
+
+
+def magnetisation(beta):
+    """Yang's spontaneous magnetisation, below the transition."""
+    return (1 - np.sinh(2 * beta) ** -4) ** 0.125
+
+
+def log_partition(hamiltonian, beta, inserted=()):
+    """ln |Σ e^(−βH) Π Z(inserted)| and its sign, for Z words on the wires 0, 1, … in rows."""
+    closing = {}
+    for word, value in hamiltonian.items():
+        closing.setdefault(max(word), []).append((word, value))
+    width = max(max(word) - min(word) for word in hamiltonian)
+    states, weights, total = np.arange(2 << width), np.ones(1 << width) / 2**width, 0.0
+    signs = {}
+
+    def product(mask):
+        """Bit b of a state is the spin b sites before the newest."""
+        if mask not in signs:
+            signs[mask] = 1.0 - 2 * (np.bitwise_count(states & mask) & 1)
+        return signs[mask]
+
+    for site in range(len(hamiltonian.wires)):
+        weights = np.repeat(weights, 2) * (product(1) if site in inserted else 1)
+        for word, value in closing.get(site, ()):
+            weights *= np.exp(-beta * value * product(sum(1 << site - wire for wire in word)))
+        weights = weights.reshape(2, -1).sum(axis=0)
+        total += np.log(scale := np.abs(weights).max())
+        weights /= scale
+    return total + np.log(abs(weights.sum()) + 1e-300), np.sign(weights.sum())
+
+
+def classical_mean(hamiltonian, beta, wires):
+    """⟨Π Z(wires)⟩, by a transfer matrix along the numbers of the wires."""
+    value, sign = log_partition(hamiltonian, beta, wires)
+    return sign * np.exp(value - log_partition(hamiltonian, beta)[0])
+
+
+def drawn(operation, count, rng):
+    """Spins (wires, count) of a classical purification, and ln of each column's probability.
+
+    Each step's gates are applied one by one, to the new qubit, for every input.
+    """
+    bits, logs = {}, np.zeros(count)
+    for step in operation.decomposition():
+        if len(step.wires) == 1:
+            continue
+        *old, new, _ = step.wires
+        inputs = np.arange(2 ** len(old))
+        zero, one = np.ones(len(inputs)), np.zeros(len(inputs))
+        *gates, copy = (gate for gate, _ in step.hyperparameters["gates"].instructions())
+        assert copy[:2] == ("CNOT", (len(old), len(old) + 1))
+        for name, qubits, angle in gates:
+            assert qubits[-1] == len(old)
+            if name == "RY":
+                cos, sin = np.cos(angle / 2), np.sin(angle / 2)
+                zero, one = cos * zero - sin * one, sin * zero + cos * one
+            else:
+                flip = inputs >> len(old) - 1 - qubits[0] & 1
+                zero, one = np.where(flip, one, zero), np.where(flip, zero, one)
+        assert min(zero.min(), one.min()) > -1e-9
+        index = sum((bits[wire] << place for place, wire in enumerate(old[::-1])), 0)
+        bits[new] = (rng.random(count) < one[index] ** 2).astype(np.int32)
+        logs += np.log(np.where(bits[new], one[index], zero[index]) ** 2)
+    return 1 - 2 * np.array([bits[wire] for wire in sorted(bits)], np.int8), logs
+
+
+def classical_error(operation, hamiltonian, beta, count=20_000, log_z=None):
+    """‖prepared − Γ‖₂ of a classical purification, from samples of its gates.
+
+    With r = √(true/prepared probability), its square is 2 − 2⟨r⟩. The mean of (1 − r)² is the
+    same, but it misses outcomes that the circuit makes too rarely; the larger of the two is safe.
+    """
+    spins, logs = drawn(operation, count, np.random.default_rng(0))
+    energies = sum(value * spins[list(word)].prod(axis=0) for word, value in hamiltonian.items())
+    log_z = log_partition(hamiltonian, beta)[0] if log_z is None else log_z
+    ratios = np.exp((-beta * energies - log_z - logs) / 2)
+    direct = 2 - 2 * ratios.mean() - 6 * ratios.std() / np.sqrt(count)
+    return np.sqrt(max(np.mean((1 - ratios) ** 2), direct))
