@@ -65,6 +65,7 @@ def test_a_workflow_names_a_precision_for_all_its_temperatures(
 ):
     """Few clusters too make the edge of reach quick."""
     monkeypatch.setattr(clusters, "MAX_CLUSTERS", most)
+    monkeypatch.setattr("pennylane_gibbs.thermal.choice.layers_of", lambda _: [])
     request.addfinalizer(clusters.multiplicities.cache_clear)
     request.addfinalizer(clear_cache)
     hamiltonian = ising(list(combinations(range(13), 2)), field=0)

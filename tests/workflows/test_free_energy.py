@@ -124,7 +124,8 @@ def test_the_weak_tail_of_a_long_range_interaction_is_dropped():
     assert abs(free_energy(hamiltonian, 1.0) - truth) <= 16e-4
 
 
-def test_a_refusal_names_a_precision_that_works():
+def test_a_refusal_names_a_precision_that_works(monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.thermal.choice.layers_of", lambda _: [])  # a series alone
     hamiltonian = lattice_model(grid(8, 8, periodic=True), {"ZZ": -1.0}, {})
     with pytest.raises(AccuracyError, match="is reachable") as caught:
         free_energy(hamiltonian, 0.28)
