@@ -10,7 +10,9 @@ from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
 from ..methods import METHODS
+from ..methods.exact.choice import with_work_wires
 from ..model.checks import disjoint_wires, wire_list, work_register
+from ..model.errors import AccuracyError
 from .estimator import register_estimator
 from .parts import Parts
 from .recipe import ThermalRecipe
@@ -87,7 +89,10 @@ class GibbsState(StateTemplate):
         if len(work) < len(system) and not borrows:
             settings = replace(settings, purifiers=len(work))
         recipe = ThermalRecipe(model, settings, (len(system), len(work)))
-        self._start(recipe, beta, coefficients, [*system, *work], work_wires)
+        try:
+            self._start(recipe, beta, coefficients, [*system, *work], work_wires)
+        except AccuracyError as refusal:
+            raise with_work_wires(refusal, self._problems()) from None
         self._record(hamiltonian, sentence)
 
     def _borrowed(self, given: Any, preparation: Preparation) -> Wires:

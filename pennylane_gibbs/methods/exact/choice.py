@@ -1,7 +1,8 @@
 """Petz steps or bond steps, whichever take fewer CNOTs, without always planning both."""
 
 from collections.abc import Callable, Sequence
-from math import sqrt
+from dataclasses import replace
+from math import inf, sqrt
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...thermal.purification import bond_needed
 from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
 from ..problem import Problem
 from .bonds import exact_scan
-from .flights import target_of
+from .flights import SHARE
 from .staircase import step_cnots
 
 _SAMPLES = 16
@@ -52,6 +53,22 @@ def cheaper(
     return planned
 
 
+def with_work_wires(refusal: AccuracyError, problems: Sequence[Problem]) -> AccuracyError:
+    """The refusal, and how many work wires would lift it, if more would."""
+    settings = replace(problems[0].settings, purifiers=inf)
+    if settings == problems[0].settings or not allows_bonds(settings):
+        return refusal
+    scan = _chains([replace(problem, settings=settings) for problem in problems])
+    if scan is None or not isinstance(bonds := _bonds(scan), list):
+        return refusal
+    needed = bonds[0].purifiers(problems[0].model)
+    if needed <= problems[0].settings.purifiers:
+        return refusal
+    advice = f"pass {needed} work_wires"
+    message = f"{refusal} Or {advice}, for steps that also act on earlier purifiers: they reach it."
+    return AccuracyError(message, refusal.reachable, (*refusal.changes, advice))
+
+
 def is_plain(chains: Chains) -> bool:
     """Whether these are long chains of qubits with no couplings past the nearest neighbour."""
     return not is_small(chains.problem.system) and all(
@@ -79,7 +96,7 @@ def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:
     try:
         found = exact_scan(scan)
     except AccuracyError as error:
-        return error if scan[0].problem.settings.purifiers == np.inf else None
+        return error if scan[0].problem.settings.purifiers == inf else None
     return found if fits_work_wires(found[0], scan[0].problem) else None
 
 
@@ -105,7 +122,7 @@ def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
 
 def _petz_floor(chain: Chain, most: int) -> float:
     """About the fewest CNOTs of Petz steps, judged at a few places and on one more site alone."""
-    state, count = target_of(chain), len(chain.system)
+    state, count = chain.target(share=SHARE), len(chain.system)
     if count <= most + 1:
         return sum(step_cnots(2 + min(site, 1), min(site, 1)) for site in range(count))
     operator, allowed = (

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...model.errors import AccuracyError, out_of_reach
 from ...thermal.mps import ChainState
-from ...thermal.purification import MAX_BOND, bond_needed, forecast
+from ...thermal.purification import MAX_BOND, forecast
 from ..bonds import Chain, Chains
-from ..cache import CACHE
 from .staircase import Stairs, grouped, memories_for, truncated
 
-_COLD_SHARE = 0.4
+SHARE = 0.4
+"""Of the error, for the target. A memory is a power of two, and seldom needs all the rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +56,12 @@ def flights(alike: Sequence[Chain], chains: Chains, spare: int = 0) -> list[Flig
         fineness *= 0.9 / strain
 
 
-def target_of(chain: Chain) -> ChainState:
-    """Its purification. A cold one is slow to refine, and may take more of the error."""
-    warm = CACHE.remember(
-        (bond_needed, chain.system.key, chain.tolerance),
-        lambda: np.array(bool(bond_needed(chain.system, chain.tolerance, [12]))),
-    )
-    return chain.target() if warm else chain.target(share=_COLD_SHARE)
-
-
 def _target(chain: Chain, chains: Chains) -> ChainState:
     """The purification, unless a quick look shows that no bond would be enough."""
     hoped, sure = forecast(chain.system, chain.tolerance)
     if hoped > chain.tolerance:
         raise _refusal(chains, sure / chain.tolerance)
-    state = target_of(chain)
+    state = chain.target(share=SHARE)
     if state.error > 0.98 * chain.tolerance:
         raise _refusal(chains, state.error / chain.tolerance)
     return state

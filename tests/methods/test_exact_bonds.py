@@ -1,0 +1,161 @@
+"""Exact bond steps, and the measured error of either kind of step on chains."""
+
+import pickle
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+import pennylane_gibbs as gibbs
+from tests.long_chains import chain_error, thermal_chain
+from tests.reference import (
+    chain,
+    dense,
+    gibbs_density,
+    gibbs_root,
+    grid,
+    heisenberg,
+    ising,
+    ising_energy,
+    ising_modes,
+    large_system_routes,
+    petz_steps,
+    purify,
+    random_model,
+    ring,
+    simulate,
+    true_error,
+)
+
+
+def has_bond_steps(operation):
+    return any(step.purifiers for step in operation.plan.steps)
+
+
+@pytest.mark.parametrize(
+    ("edges", "beta", "options"),
+    [
+        (chain(9), 5.0, {"epsilon": 3e-3}),
+        (chain(9), -3.0, {"site_epsilon": 1e-3, "sites": [(2, 3), (6, 5)]}),
+        (ring(8), 3.0, {"epsilon": 1e-3}),
+        (grid(4, 2), 1.5, {"site_epsilon": 1e-2}),
+        ([*chain(5), (5, 6), (6, 8)], 4.0, {"epsilon": 1e-2}),
+    ],
+)
+def test_random_models_against_diagonalisation(edges, beta, options):
+    hamiltonian, size = random_model(np.random.default_rng(0), edges), 1 + max(map(max, edges))
+    operation = purify(hamiltonian, beta, size, method="exact", **options)
+    assert has_bond_steps(operation)
+    allowed = options.get("epsilon") or options["site_epsilon"] * size**0.5
+    assert true_error(operation, hamiltonian, beta, False) <= operation.estimated_error <= allowed
+    assert max(step.error for step in operation.plan.steps) <= options.get("site_epsilon", 1)
+
+
+def test_the_decomposed_gates_and_their_plan():
+    hamiltonian = heisenberg(chain(6))
+    operation = purify(hamiltonian, 2.0, 6, method="exact", epsilon=1e-3)
+    assert true_error(operation, hamiltonian, 2.0) <= operation.estimated_error <= 1e-3
+    plan = pickle.loads(pickle.dumps(operation.plan))
+    assert [wire for step in plan.steps for wire in step.new] == list(range(6))
+    assert plan.steps[-1].retained == plan.steps[-1].purifiers == (3, 4)
+    assert sum(step.cnots for step in plan.steps) == operation.gate_counts()["CNOT"]
+    assert "bond steps" in plan.summary()
+
+
+def test_sites_with_an_unused_level():
+    spin = np.pad(np.diag([1.0, 0, -1]), (0, 1))
+    flip = np.pad(np.eye(3, k=1) + np.eye(3, k=-1), (0, 1))
+    bond = np.kron(spin, spin) + np.kron(flip, np.diag([1.0, 1, 1, 0]))
+    hamiltonian = qml.sum(*(qml.Hermitian(bond, range(i, i + 4)) for i in (0, 2, 4)))
+    options = {"sites": np.arange(8).reshape(4, 2).tolist(), "levels": 3, "method": "exact"}
+    with large_system_routes():
+        operation = purify(hamiltonian, 1.5, 8, **options)
+    used = np.flatnonzero((np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).max(axis=1) < 3)
+    target = np.zeros((256, 256), complex)
+    target[np.ix_(used, used)] = gibbs_root(qml.matrix(hamiltonian)[np.ix_(used, used)], 1.5)
+    error = np.linalg.norm(simulate(operation.decomposition(), range(16)) - target.ravel())
+    assert has_bond_steps(operation)
+    assert error <= operation.estimated_error <= 1e-2
+
+
+@pytest.mark.parametrize(("size", "beta"), [(20, 32.0), (300, 6.0)])
+def test_a_cold_chain_against_free_fermions(size, beta):
+    hamiltonian = ising(chain(size))
+    operation = purify(hamiltonian, beta, size, method="exact", site_epsilon=1e-3)
+    tape = qml.tape.QuantumScript([operation], [qml.expval(hamiltonian.operation())])
+    (energy,) = qml.execute([tape], qml.device("gibbs.lightcone"))
+    assert abs(energy - ising_energy(np.ones(size - 1), np.ones(size), beta)) < 3e-5 * size
+    assert len({id(step.matrix()) for step in operation.decomposition()}) < 70
+
+
+def test_the_workflows_on_a_cold_disordered_chain():
+    fields, couplings = np.random.default_rng(1).uniform(0.5, 1.5, (2, 16))
+    hamiltonian, betas = ising(chain(16), couplings[1:], fields), np.array([0.0, 1.0, 8.0])
+    left, modes, right = np.linalg.svd(np.diag(fields) + np.diag(couplings[1:], 1))
+    exact = [np.diag(left * np.tanh(beta * modes) @ right) for beta in betas]
+    found = gibbs.thermal_expval(hamiltonian, betas, list(map(qml.X, range(16))))
+    assert np.all(np.abs(found.values - exact) <= found.errors + 1e-12)
+    assert found.errors.max() <= 1e-3
+    free = -np.log(2 * np.cosh(8 * ising_modes(couplings[1:], fields))).sum() / 8
+    assert gibbs.free_energy(hamiltonian, 8.0) == pytest.approx(free, abs=16e-4)
+
+
+def test_a_batch_shares_its_bond_steps():
+    hamiltonian, betas = random_model(np.random.default_rng(2), chain(7)), [3.0, 0.0, -1.0]
+    operation = purify(hamiltonian, betas, 7, method="exact", epsilon=3e-3)
+    assert has_bond_steps(operation)
+    tape = qml.tape.QuantumScript([operation], [qml.state()])
+    (states,) = qml.execute([tape], qml.device("default.qubit", wires=14))
+    for beta, state in zip(betas, states, strict=True):
+        root = gibbs_root(dense(hamiltonian, range(7)), beta)
+        assert np.linalg.norm(state - root.ravel()) <= operation.estimated_error <= 3e-3
+
+
+@pytest.mark.parametrize("options", [{"radius": 3}, {"schedule": "dissection"}])
+def test_steps_set_by_hand_stay_the_papers(options):
+    assert has_bond_steps(purify(ising(chain(7)), 2.0, 7, method="exact"))
+    assert not has_bond_steps(purify(ising(chain(7)), 2.0, 7, method="exact", **options))
+
+
+@pytest.mark.parametrize(("hamiltonian", "beta"), [(ising, 0.2), (heisenberg, 0.05), (ising, 1.5)])
+def test_no_circuit_is_much_longer_than_with_petz_steps(hamiltonian, beta):
+    def cnots():
+        options = {"method": "exact", "site_epsilon": 1e-3}
+        return purify(hamiltonian(chain(14)), beta, 14, **options).gate_counts()["CNOT"]
+
+    with petz_steps():
+        petz = cnots()
+    assert cnots() <= 1.03 * petz
+
+
+@pytest.mark.parametrize("work", [1, 2, 3, 5])
+def test_gibbs_state_resets_each_purifier_after_its_last_step(work):
+    hamiltonian, wires = ising(chain(7)), range(7, 7 + work)
+    operation = qml.GibbsState(hamiltonian, 4.0, range(7), wires, method="exact", epsilon=1e-3)
+    assert operation.plan.work_wires == (3 if work >= 3 else 1)
+    assert has_bond_steps(operation) == (work >= 3)
+    measurements = [qml.density_matrix(range(7)), qml.probs(wires)]
+    tape = qml.tape.QuantumScript([operation], measurements)
+    ((state, outcomes),) = qml.execute([tape], qml.device("gibbs.lightcone"))
+    assert np.linalg.norm(state - gibbs_density(dense(hamiltonian, range(7)), 4.0), "nuc") <= 2e-3
+    assert outcomes[0] == pytest.approx(1)
+
+
+def test_a_refusal_says_how_many_work_wires_would_do():
+    def prepare(work):
+        options = {"method": "exact", "site_epsilon": 1e-3}
+        return qml.GibbsState(ising(chain(20)), 8.0, range(20), range(20, 20 + work), **options)
+
+    with pytest.raises(gibbs.AccuracyError, match="pass 3 work_wires"):
+        prepare(1)
+    assert prepare(3).plan.work_wires == 3
+
+
+def test_site_epsilon_holds_the_measured_error_of_petz_steps():
+    """Steps that retain two sites each meet this accuracy, but together they miss it."""
+    hamiltonian, allowed = ising(chain(60)), 1.85e-2 * 60**0.5
+    with petz_steps():
+        operation = purify(hamiltonian, 2.0, 60, method="exact", site_epsilon=1.85e-2)
+    assert len(operation.plan.steps[30].retained) == 3
+    error = chain_error(operation, thermal_chain(hamiltonian, 2.0, 60, 24), decomposed=False)
+    assert error <= operation.estimated_error <= error + 0.1 * allowed <= allowed
