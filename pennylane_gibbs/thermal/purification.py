@@ -21,6 +21,7 @@ _COARSER = 4
 _SHARE_OF_GAP = 0.5
 _LEAST_MARGIN = 8
 _PIECE = 24
+_AMPLE = 64
 
 
 def is_chain(system: System) -> bool:
@@ -64,19 +65,22 @@ def bond_needed(system: System, tolerance: float, bonds: Sequence[int]) -> int |
     return next((bond for bond, error in errors if error <= tolerance), None)
 
 
-def forecast(system: System, tolerance: float) -> tuple[float, float]:
-    """The error of :func:`purify` at best, and one that it very likely reaches.
+def forecast(system: System, tolerance: float) -> tuple[int | None, float]:
+    """A bond that should meet the tolerance, if any may, and an error that is very likely reached.
 
-    Large bonds are slow, so these are extrapolated from a short piece with small ones. Both are
-    zero if that shows the tolerance to be within reach.
+    Large bonds are slow, so both are extrapolated from a short piece with small ones.
     """
     bonds, before = (12, 24, 48), 0.0
     for bond, error in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
+        if error <= tolerance:
+            return max(2 * bond, _AMPLE), tolerance
         # The values fall faster than a power law, which loses this much with each doubling.
-        ratio, doublings, before = error / max(before, error, 1e-300), log2(MAX_BOND / bond), error
+        ratio, doublings, before = error / max(before, error), log2(MAX_BOND / bond), error
         if error * ratio**doublings <= tolerance:
-            return 0.0, 0.0
-    return error * ratio ** (1.3 * doublings), error * ratio ** (doublings - 1)
+            needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
+            return min(max(ceil(needed), _AMPLE), MAX_BOND), tolerance
+    hopeful = error * ratio ** (1.3 * doublings) <= tolerance
+    return MAX_BOND if hopeful else None, error * ratio
 
 
 def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Iterator[float]:

@@ -17,7 +17,7 @@ from ...thermal.purification import bond_needed
 from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
 from ..problem import Problem
 from .bonds import exact_scan
-from .flights import SHARE
+from .flights import target_of
 from .staircase import step_cnots
 
 _SAMPLES = 16
@@ -114,15 +114,15 @@ def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
     coldest = max(scan, key=lambda chains: abs(chains.problem.values[0]))
     enough = max(step.gates.isometry.shape[1] for step in bonds.steps).bit_length()
     floors = {
-        system: _petz_floor(chain, min(enough, _MOST_RETAINED))
+        system: _petz_floor(chain, coldest, min(enough, _MOST_RETAINED))
         for system, chain in {chain.system: chain for chain in coldest.parts}.items()
     }
     return cnots(bonds) <= _TIE * sum(floors[chain.system] for chain in coldest.parts)
 
 
-def _petz_floor(chain: Chain, most: int) -> float:
+def _petz_floor(chain: Chain, chains: Chains, most: int) -> float:
     """About the fewest CNOTs of Petz steps, judged at a few places and on one more site alone."""
-    state, count = chain.target(share=SHARE), len(chain.system)
+    state, count = target_of(chain, chains), len(chain.system)
     if count <= most + 1:
         return sum(step_cnots(2 + min(site, 1), min(site, 1)) for site in range(count))
     operator, allowed = (

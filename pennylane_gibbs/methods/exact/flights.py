@@ -10,9 +10,10 @@ from ...model.errors import AccuracyError, out_of_reach
 from ...thermal.mps import ChainState
 from ...thermal.purification import MAX_BOND, forecast
 from ..bonds import Chain, Chains
+from ..cache import CACHE
 from .staircase import Stairs, grouped, memories_for, truncated
 
-SHARE = 0.4
+_SHARE = 0.4
 """Of the error, for the target. A memory is a power of two, and seldom needs all the rest."""
 
 
@@ -32,7 +33,7 @@ class Flight:
 def flights(alike: Sequence[Chain], chains: Chains, spare: int = 0) -> list[Flight]:
     """For one chain at each temperature, with ``spare`` more qubits of memory than it needs."""
     step, fineness = chains.problem.settings.accuracy.step, 1.0
-    states = [_target(chain, chains) for chain in alike]
+    states = [target_of(chain, chains) for chain in alike]
     real = not any(np.iscomplexobj(tensor) for state in states for tensor in state.tensors)
     while True:
         needs = [
@@ -56,13 +57,19 @@ def flights(alike: Sequence[Chain], chains: Chains, spare: int = 0) -> list[Flig
         fineness *= 0.9 / strain
 
 
-def _target(chain: Chain, chains: Chains) -> ChainState:
+def target_of(chain: Chain, chains: Chains) -> ChainState:
     """The purification, unless a quick look shows that no bond would be enough."""
-    hoped, sure = forecast(chain.system, chain.tolerance)
-    if hoped > chain.tolerance:
-        raise _refusal(chains, sure / chain.tolerance)
-    state = chain.target(share=SHARE)
-    if state.error > 0.98 * chain.tolerance:
+
+    def purified() -> ChainState:
+        bond, sure = forecast(chain.system, chain.tolerance)
+        if bond is None:
+            raise _refusal(chains, sure / chain.tolerance)
+        # On the way down, a gapped chain passes through far larger bonds than matter in the end.
+        state = chain.target(bond, _SHARE)
+        return state if state.error <= 0.7 * chain.tolerance else chain.target(share=_SHARE)
+
+    key = (target_of, chain.system.key, chain.tolerance)
+    if (state := CACHE.remember(key, purified)).error > 0.98 * chain.tolerance:
         raise _refusal(chains, state.error / chain.tolerance)
     return state
 
