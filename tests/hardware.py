@@ -4,9 +4,10 @@ from collections import Counter
 from itertools import pairwise
 
 import networkx as nx
+import numpy as np
 import pennylane as qml
 
-from tests.reference import depth_of, gates_of, simulate
+from tests.reference import dense, depth_of, gates_of, gibbs_root, simulate
 
 
 def heavy_hex(rows=8, width=16):
@@ -51,3 +52,20 @@ def final_state(operation):
     return simulate(gates + idle, [*operation.wires, *spares]).reshape(
         2 ** len(operation.wires), -1
     )
+
+
+def noisy_infidelity(operation, hamiltonian, beta, probability):
+    """1 − ⟨Γ|ρ|Γ⟩ on wires 0, 1, …, if each CNOT leaves its wires maximally mixed that often."""
+    count = len(operation.wires)
+    density = np.zeros((2,) * 2 * count, complex)
+    density[(0,) * 2 * count] = 1
+    for gate in gates_of(operation):
+        matrix, axes = gate.matrix(), [*gate.wires, *(wire + count for wire in gate.wires)]
+        channel = np.kron(matrix, matrix.conj()) + 0j
+        if gate.name == "CNOT":
+            channel += probability * (np.outer(np.eye(4), np.eye(4)) / 4 - channel)
+        front = np.moveaxis(density, axes, range(len(axes)))
+        front = (channel @ front.reshape(len(channel), -1)).reshape(front.shape)
+        density = np.moveaxis(front, range(len(axes)), axes)
+    target = gibbs_root(dense(hamiltonian, range(count // 2)), beta).ravel()
+    return 1 - np.vdot(target, density.reshape(2**count, -1) @ target).real

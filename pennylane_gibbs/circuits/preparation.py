@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, pairwise
 from math import inf
 
@@ -53,6 +54,8 @@ class Preparation:
     phase: float = 0.0
     radius: int | None = field(default=None, kw_only=True)
     """See :attr:`Plan.radius`."""
+    schedule: str | None = field(default=None, kw_only=True)
+    """The one that ``max_depth`` chose in place of the user's."""
 
     @property
     def work_qubits(self) -> int:
@@ -78,6 +81,12 @@ class Preparation:
     def nbytes(self) -> int:
         """About the most memory that it will hold."""
         return 500 * len(self.steps) + sum(gates.nbytes for gates in self._distinct().values())
+
+    @cached_property
+    def cnots(self) -> list[int]:
+        """Those of each step."""
+        own = {key: gates.gate_counts().get("CNOT", 0) for key, gates in self._distinct().items()}
+        return [own[id(step.gates)] + len(step.moves) for step in self.steps]
 
     def layers(self) -> list[int]:
         """The earliest layer in which each step can run."""
@@ -108,14 +117,12 @@ class Preparation:
 
     def plan(self, model: Model, settings: Settings, labels: Sequence[Hashable]) -> Plan:
         """As its user sees it, with qubit i of the system on the wire ``labels[i]``."""
-        cnots = {key: g.gate_counts().get("CNOT", 0) for key, g in self._distinct().items()}
         size, rows, used = model.num_qubits, [], set[int]()
-        for step, layer in zip(self.steps, self.layers(), strict=True):
+        for step, layer, count in zip(self.steps, self.layers(), self.cnots, strict=True):
             qubits = step.qubits(model)
             new = tuple(labels[q] for q in qubits if q < size and q not in used)
             retained = tuple(labels[q] for q in qubits if q < size and q in used)
             purifiers = tuple(labels[q - size] for q in qubits if q >= size and q in used)
-            count = cnots[id(step.gates)] + len(step.moves)
             rows.append(Step(new, retained, step.error, layer, count, purifiers))
             used.update(qubits)
         edges = {
@@ -129,7 +136,7 @@ class Preparation:
             tuple(rows),
             self.error,
             settings.method,
-            schedule,
+            self.schedule or schedule,
             tuple(edges),
             work,
             radius=self.radius,

@@ -10,7 +10,7 @@ from ..model.accuracy import read_accuracy
 from ..model.checks import one_of, whole_number
 from ..model.hamiltonian import Model
 from ..model.hardware import Coupling, read_coupling
-from ..model.options import SCHEDULES, Settings
+from ..model.options import SCHEDULES, Settings, with_limits
 from ..model.sites import read_levels, read_sites
 from .circuit import FIXED, GENERATORS, Instruction
 from .gates import ListedGates
@@ -70,9 +70,12 @@ def to_json(saved: Saved) -> dict[str, Any]:
         "seed": settings.seed,
         "purifiers": None if settings.purifiers == math.inf else settings.purifiers,
         "coupling": coupling and {"edges": coupling.edges, "resets": coupling.resets},
+        "max_depth": settings.max_depth,
+        "gate_error": settings.gate_error,
         "circuits": [_circuit(gates) for gates in distinct.values()],
         "plans": [
-            {"error": float(own.error), "phase": float(own.phase), "steps": [*map(step, own.steps)]}
+            {"error": float(own.error), "phase": float(own.phase), "schedule": own.schedule}
+            | {"steps": [*map(step, own.steps)]}
             for own in saved.preparations
         ],
     }
@@ -124,12 +127,14 @@ def from_json(content: dict[str, Any]) -> Saved:
         purifiers=math.inf if purifiers is None else whole_number(purifiers, "purifiers"),
         coupling=coupling and read_coupling(coupling["edges"], wires, model, coupling["resets"]),
     )
+    settings = with_limits(settings, content)
     circuits = [_stored(circuit) for circuit in content["circuits"]]
     preparations = [
         Preparation(
             [_step(row, circuits, model, settings.coupling) for row in plan["steps"]],
             _number(plan["error"]),
             _number(plan["phase"]),
+            schedule=plan["schedule"] and str(plan["schedule"]),
         )
         for plan in content["plans"]
     ]

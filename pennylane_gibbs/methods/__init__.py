@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..circuits.cost import cnot_count
@@ -14,6 +15,7 @@ from .exact import ExactMethod
 from .fitted import FittedMethod
 from .method import Method
 from .problem import Problem
+from .tradeoffs import Compiler, least_noisy, shallow
 
 METHODS: dict[str, Method] = {
     "fitted": FittedMethod(cnot_count),
@@ -25,6 +27,10 @@ METHODS: dict[str, Method] = {
 def prepare(problem: Problem) -> Preparation:
     """The gates of a problem. A repeated call compiles nothing."""
     method = METHODS[problem.settings.method]
+    if _has_tradeoffs(problem):
+        return CACHE.remember(
+            (method, problem), lambda: _chosen([problem], lambda own: [prepare(own[0])])[0]
+        )
     run = method.compile if problem.recovery is None else method.compile_recovery
     return CACHE.remember((method, problem), lambda: on_device(run(problem), problem))
 
@@ -38,11 +44,26 @@ def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparatio
         return [prepare(distinct[0])] * len(problems)
 
     def run() -> _Scan:
-        found = method.compile_scan(distinct) if alike else method.compile_each(distinct)
-        return _Scan(dict(zip(distinct, map(on_device, found, distinct), strict=True)))
+        if _has_tradeoffs(distinct[0]):
+            found = _chosen(distinct, partial(prepare_many, alike=alike))
+        else:
+            found = method.compile_scan(distinct) if alike else method.compile_each(distinct)
+            found = list(map(on_device, found, distinct))
+        return _Scan(dict(zip(distinct, found, strict=True)))
 
     found = CACHE.remember((method, distinct, alike), run).members
     return [found[problem] for problem in problems]
+
+
+def _has_tradeoffs(problem: Problem) -> bool:
+    return bool(problem.settings.gate_error or problem.settings.max_depth)
+
+
+def _chosen(problems: Sequence[Problem], compile_all: Compiler) -> list[Preparation]:
+    """Settle one option. ``compile_all`` gets the problems without it."""
+    if problems[0].settings.gate_error:
+        return least_noisy(problems, compile_all)
+    return shallow(problems, METHODS[problems[0].settings.method], compile_all)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from ..circuits.gates import ListedGates
 from ..circuits.preparation import Preparation
 from ..circuits.routed_gates import RoutedGates
 from ..circuits.transport import route_at, routes
-from ..model.hardware import Coupling, Edges
+from ..model.hardware import Coupling, Edges, sorted_edges
 from ..planning.step import PlannedStep
 from .problem import Problem
 
@@ -37,3 +37,17 @@ def petz_edges(steps: Sequence[PlannedStep], coupling: Coupling | None) -> list[
         return [None] * len(steps)
     supports = [coupling.model.petz_qubits(step.retained, step.new) for step in steps]
     return [route.edges for route in routes(coupling, supports)]
+
+
+def chain_edges(sites: Sequence[int], coupling: Coupling | None) -> Edges | None:
+    """The map on a chain, whose j-th qubit is 2j and has the purifier 2j + 1.
+
+    None if there is no map, or no wire for each purifier.
+    """
+    if coupling is None or coupling.size < 2 * coupling.num_qubits:
+        return None
+    own = coupling.model.qubits_of(sites)
+    wires = (qubit + side * coupling.num_qubits for qubit in own for side in (0, 1))
+    places = {wire: place for place, wire in enumerate(wires)}
+    pairs = ((places[a], places[b]) for a in places for b in coupling.rows[a] if b in places)
+    return sorted_edges(pairs)

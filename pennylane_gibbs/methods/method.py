@@ -35,6 +35,10 @@ class Method(ABC):
             "Loop over the values, or use another method."
         )
 
+    def compile_shallow(self, problem: Problem) -> Preparation | None:
+        """The whole state in a small depth, if it has a way to do that."""
+        return None
+
     def compile_recovery(self, problem: Problem) -> Preparation:
         """The one step that ``problem.recovery`` names, to an accuracy in operator norm."""
         raise ValueError(

@@ -7,11 +7,12 @@ from math import inf
 from typing import Any
 
 from .accuracy import Accuracy, read_accuracy
-from .checks import one_of, whole_number
+from .checks import one_of, positive_number, whole_number
 from .hardware import Coupling
 from .sites import Sites, positions
 
 SCHEDULES = ("sweep", "colored", "dissection")
+DEVICE_OPTIONS = ("coupling_map", "max_depth", "gate_error")
 
 Order = tuple[tuple[int, ...], ...]
 """The sites that each step adds."""
@@ -32,6 +33,15 @@ class Settings:
     purifiers: float = inf
     """How many purifiers may be in use at once."""
     coupling: Coupling | None = None
+    max_depth: int | None = None
+    gate_error: float | None = None
+    """If it is given, it chooses the accuracy."""
+
+    @property
+    def device_options(self) -> list[str]:
+        """The names of those of ``DEVICE_OPTIONS`` that are given."""
+        values = self.coupling, self.max_depth, self.gate_error
+        return [name for name, value in zip(DEVICE_OPTIONS, values, strict=True) if value]
 
     def in_order(self, order: Order) -> "Settings":
         """The same settings with the schedule spelt out."""
@@ -40,7 +50,8 @@ class Settings:
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
         kept = self.accuracy, self.schedule, self.method, self.seed
-        return Settings, (*kept, None, self.progress, self.extras, self.purifiers, self.coupling)
+        device = self.coupling, self.max_depth, self.gate_error
+        return Settings, (*kept, None, self.progress, self.extras, self.purifiers, *device)
 
 
 def read_options(
@@ -73,6 +84,21 @@ def read_options(
         seed=0 if seed is None else whole_number(seed, "seed"),
         executor=executor,
         progress=progress,
+    )
+
+
+def with_limits(settings: Settings, options: Mapping[str, Any]) -> Settings:
+    """With the ``max_depth`` and the ``gate_error`` among these options, checked."""
+    depth, noise = options.get("max_depth"), options.get("gate_error")
+    for name in ("epsilon", "site_epsilon", "radius") if noise is not None else ():
+        if options.get(name) is not None:
+            raise ValueError(
+                f"{name} and gate_error conflict: each sets the accuracy, so pass only one."
+            )
+    return replace(
+        settings,
+        max_depth=None if depth is None else whole_number(depth, "max_depth", 1),
+        gate_error=None if noise is None else positive_number(noise, "gate_error", 1),
     )
 
 

@@ -47,6 +47,8 @@ class Plan:
     """The work wires that these steps take in a GibbsState, for purifiers and for their gates."""
     radius: int | None = field(default=None, kw_only=True)
     """If the steps are the paper's balls, whose errors are extrapolated, their radius."""
+    expected_infidelity: float | None = field(default=None, kw_only=True)
+    """With ``gate_error``, the estimated infidelity of the state that noisy gates prepare."""
 
     @cached_property
     def layers(self) -> tuple[tuple[Step, ...], ...]:
@@ -67,6 +69,8 @@ class Plan:
             "worst step": f"{worst.error:.1e}, adding {list(worst.new)}",
             "estimated error": f"{self.estimated_error:.1e}",
         }
+        if self.expected_infidelity is not None:
+            rows["with noise"] = f"an infidelity of about {self.expected_infidelity:.2g}"
         if self.radius is not None:
             rows["balls"] = f"of radius {self.radius}, with extrapolated errors"
         if bonds := sum(bool(step.purifiers) for step in self.steps):

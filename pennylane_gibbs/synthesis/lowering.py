@@ -19,7 +19,7 @@ _MAX_QUBITS, _MAX_ANGLES = 7, 700
 
 def lower(network: Network, target: Target) -> Fit:
     """The gates of ``network``, with their error."""
-    circuit = Circuit.from_instructions(target.num_qubits, _instructions(network, target))
+    circuit = Circuit.from_instructions(target.num_qubits, instructions(network, target.num_inputs))
     isometry = circuit.isometry(target.num_inputs)
     phase = cmath.phase(np.vdot(isometry @ target.inputs, target.isometry @ target.inputs))
     error = target.norm(cmath.exp(1j * phase) * isometry - target.isometry)
@@ -96,12 +96,12 @@ def _without(circuit: Circuit, gone: np.ndarray) -> Circuit:
     return Circuit.from_instructions(circuit.num_qubits, kept, circuit.phase)
 
 
-def _instructions(network: Network, target: Target) -> list[Instruction]:
+def instructions(network: Network, num_inputs: int) -> list[Instruction]:
     """The gates, up to a global phase."""
     real = not (network.axes.imag.any() or network.frames.imag.any())
     # The network's state is these matrices applied to the state of the gates so far.
     owed = list(network.frames)
-    fresh = set(range(target.num_inputs, target.num_qubits))
+    fresh = set(range(num_inputs, len(network.frames)))
     gates: list[Instruction] = []
     for pair, axes, flip in zip(
         network.pairs.tolist(), network.axes, _directions(network), strict=True

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from ..circuits.routing import bridge, shortest_paths
 from ..model.hardware import Edges
 
-# The axes of a CNOT.
-_ONE, _MINUS = np.array([0, 1]), np.array([1, -1]) / math.sqrt(2)
+CNOT_AXES = np.array([[0, 1], [0.5**0.5, -(0.5**0.5)]])
 
 
 @dataclass(eq=False, slots=True)
@@ -64,7 +63,7 @@ class Network:
         for (first, last), (u, v) in zip(self.pairs.tolist(), self.axes, strict=True):
             for a, b in bridge(shortest_paths(edges)[first][last]):
                 pairs.append((a, b))
-                axes.append([u if a == first else _ONE, v if b == last else _MINUS])
+                axes.append([u if a == first else CNOT_AXES[0], v if b == last else CNOT_AXES[1]])
         arrays = np.array(pairs, np.intp).reshape(-1, 2), np.array(axes, complex).reshape(-1, 2, 2)
         return Network(*arrays, self.frames.copy())
 

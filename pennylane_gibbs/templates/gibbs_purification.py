@@ -10,6 +10,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
+from ..circuits.slots import Slot
 from ..methods import prepare_many
 from ..methods.problem import Problem
 from ..model.checks import disjoint_wires, paired_wires, wire_list
@@ -18,7 +19,6 @@ from .estimator import register_estimator
 from .parts import Parts
 from .recipe import ThermalRecipe
 from .state_template import StateTemplate, read_settings, read_state
-from .totals import Slot
 
 
 @register_estimator
@@ -55,6 +55,9 @@ class GibbsPurification(StateTemplate):
             options, which the manual lists.
         coupling_map: the device, as edges or as a networkx graph on wire labels. Every CNOT then
             lies on an edge between two of the operation's wires.
+        max_depth (int): the largest two-qubit depth
+        gate_error (float): in place of an accuracy, the probability that a CNOT depolarises its
+            qubits. The circuit with the best expected fidelity is chosen.
         executor: where steps are compiled: a ``concurrent.futures`` or ``qml.concurrency``
             executor, or a Dask client
         progress (bool): whether to show a progress bar; by default, only for long compiles
@@ -62,7 +65,7 @@ class GibbsPurification(StateTemplate):
         seed (int): the same seed gives the same gates
 
     Raises:
-        AccuracyError: if the accuracy is out of reach
+        AccuracyError: if the accuracy, or the depth, is out of reach
 
     **Example**
 

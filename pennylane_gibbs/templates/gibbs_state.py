@@ -1,6 +1,5 @@
 """A Gibbs state whose purifiers are reset and reused."""
 
-from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
+from ..circuits.slots import Slot, borrowing_slots
 from ..methods import METHODS
 from ..methods.exact.choice import with_work_wires
 from ..model.checks import disjoint_wires, wire_list, work_register
@@ -18,7 +18,6 @@ from .parts import Parts
 from .recipe import ThermalRecipe
 from .reset import Reset
 from .state_template import StateTemplate, read_state
-from .totals import Slot
 
 
 @register_estimator
@@ -110,21 +109,7 @@ class GibbsState(StateTemplate):
         return {**super().gate_counts(), "MidMeasureMP": self._recipe.model.num_qubits}
 
     def _slots(self, layout: Preparation) -> list[Slot]:
-        model, steps, free = self._recipe.model, layout.steps, deque(self.work_wires)
-        order = list(range(len(steps)))
-        # Bond steps hold purifiers between them, so chains that ran side by side could run out.
-        spare = len(free) > layout.purifiers(model) + layout.work_qubits
-        if spare and not any(step.bond_qubits for step in steps):
-            order.sort(key=layout.layers().__getitem__)
-        labels, slots = dict(enumerate(self._registers[0])), []
-        finished = layout.finished(model)
-        for index in order:
-            qubits = steps[index].qubits(model)
-            labels.update({qubit: free.popleft() for qubit in qubits if qubit not in labels})
-            work = [free.popleft() for _ in range(steps[index].gates.work_qubits)]
-            slots.append(Slot(index, [*(labels[qubit] for qubit in qubits), *work]))
-            free.extend([*(labels[qubit] for qubit in finished[index]), *work])
-        return slots
+        return borrowing_slots(layout, self._recipe.model, self.wires.labels)
 
     def _operations(self, parts: Parts) -> list[Operator]:
         model, operations = self._recipe.model, []

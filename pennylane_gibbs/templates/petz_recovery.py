@@ -8,6 +8,7 @@ import numpy as np
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.preparation import Preparation
+from ..circuits.slots import Slot
 from ..methods import METHODS, check_listed, method_options
 from ..model.checks import disjoint_wires, paired_wires, wire_list
 from ..model.hamiltonian import read_sentence
@@ -18,7 +19,6 @@ from .estimator import register_estimator
 from .queuing import dequeue_all
 from .recipe import ThermalRecipe
 from .thermal_operation import ThermalOperation
-from .totals import Slot
 
 _OPTIONS = ("epsilon", "method", "seed", "coupling_map")
 

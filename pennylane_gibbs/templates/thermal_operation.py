@@ -15,6 +15,7 @@ from pennylane.ops.functions import bind_new_parameters
 from pennylane.wires import Wires
 
 from ..circuits.preparation import Preparation
+from ..circuits.slots import Slot, routed_slots
 from ..methods import METHODS
 from ..methods.problem import Problem
 from ..model.checks import real_number, real_numbers, wire_list, work_register
@@ -27,7 +28,7 @@ from .parts import Parts, Values, compiled, concrete_parts, for_usage, traced_pa
 from .petz_step import resources_of
 from .queuing import dequeue
 from .recipe import ThermalRecipe
-from .totals import Slot, routed_slots, total_counts, total_depth
+from .totals import total_counts, total_depth
 from .usage import exposure
 
 
@@ -133,10 +134,10 @@ class ThermalOperation(Operation):
 
     def _check_traceable(self) -> None:
         recipe = self._recipe
-        if recipe.settings.coupling is not None:
+        if given := recipe.settings.device_options:
             raise ValueError(
                 "While beta or a coefficient is traced, as under jax.jit, each step is a matrix "
-                "and not gates, so coupling_map cannot be kept. Leave it out, or leave jax.jit out."
+                f"and not gates, so {given[0]} cannot be kept. Leave it out, or leave jax.jit out."
             )
         check_traceable(recipe.recovery is None and recipe.settings.accuracy.radius is None)
 

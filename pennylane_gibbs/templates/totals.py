@@ -1,37 +1,15 @@
 """The gate counts and the depth of a whole operation. Equal steps are analysed once."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
-
-import numpy as np
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from ..circuits.gates import StepGates
 from ..circuits.preparation import Preparation
+from ..circuits.slots import Slot, depth_of
 from .petz_step import count_gates, step_timer
 
 T = TypeVar("T")
-
-
-class Slot(NamedTuple):
-    """A step on its wires, and the pairs of wires of the CNOTs that follow it."""
-
-    step: int
-    wires: list[Hashable]
-    moves: Sequence[list[Hashable]] = ()
-
-
-def routed_slots(layout: Preparation, labels: Sequence[Hashable]) -> list[Slot]:
-    """The slots of steps that have routes; none if there is no coupling map."""
-
-    def wires(places: Iterable[int]) -> list[Hashable]:
-        return [labels[place] for place in places]
-
-    return [
-        Slot(index, wires(step.route.places), [*map(wires, step.moves)])
-        for index, step in enumerate(layout.steps)
-        if step.route is not None
-    ]
 
 
 def total_counts(members: Sequence[Preparation]) -> dict[str, int]:
@@ -44,14 +22,7 @@ def total_counts(members: Sequence[Preparation]) -> dict[str, int]:
 
 def total_depth(members: Sequence[Preparation], slots: Iterable[Slot]) -> int:
     """The two-qubit depth."""
-    timers = _of_each_step(members, step_timer)
-    ready: dict[Hashable, float] = {}
-    for index, wires, moves in slots:
-        after = timers[index](np.array([ready.get(wire, 0.0) for wire in wires]))
-        ready.update(zip(wires, after.tolist(), strict=True))
-        for pair in moves:
-            ready |= dict.fromkeys(pair, 1 + max(ready.get(wire, 0.0) for wire in pair))
-    return int(max(ready.values()))
+    return depth_of(slots, _of_each_step(members, step_timer))
 
 
 def _of_each_step(

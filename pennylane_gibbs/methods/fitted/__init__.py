@@ -11,8 +11,10 @@ from ...planning.demands import Demands
 from ...planning.planner import Survey
 from ...synthesis import Target
 from ..petz import PetzMethod
+from ..problem import Problem
 from ..recovery import LoneStep
 from .fitter import Fitter, angle_rates, searched
+from .layers import layered
 from .scan import fit_scan
 
 
@@ -56,3 +58,7 @@ class FittedMethod(PetzMethod):
         rates = None if step.tangents is None else angle_rates(fit.circuit, target)
         gates = CircuitGates(fit.circuit, len(step.retained), rates, step.bend)
         return gates, step.error + fit.error
+
+    def compile_shallow(self, problem: Problem) -> Preparation | None:
+        """See :meth:`Method.compile_shallow`."""
+        return layered(problem)
