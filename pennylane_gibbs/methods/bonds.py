@@ -1,7 +1,7 @@
 """When steps may carry a chain's bond on recent sites and their purifiers, and what they aim at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import hypot, sqrt
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from ..model.system import System
 from ..planning.layout import Terms
 from ..thermal.mps import ChainState
 from ..thermal.purification import MAX_BOND, is_chain, purify
+from ..thermal.states import Scan
 from .cache import CACHE
 from .problem import Problem
 
@@ -72,12 +73,14 @@ class Chain:
     """The index of each of its terms in the whole system."""
     tolerance: float
     """For its whole state: the target's truncation and the gates together."""
+    scan: Scan = field(default_factory=Scan)
+    """The cooling run that it shares with other temperatures."""
 
     def target(self, max_bond: int = MAX_BOND, share: float = TARGET_SHARE) -> ChainState:
         """Its purification, to a ``share`` of the tolerance if ``max_bond`` allows."""
         aim = share * self.tolerance
-        key = purify, self.system.key, aim, max_bond
-        return CACHE.remember(key, lambda: purify(self.system, aim, max_bond))
+        key = purify, self.system.key, aim, max_bond, self.scan.key
+        return CACHE.remember(key, lambda: purify(self.system, aim, max_bond, self.scan))
 
     def directions(self, problem: Problem) -> dict[int, np.ndarray]:
         """The derivative of its coefficients in each trainable parameter that moves it."""
@@ -129,6 +132,10 @@ class Chains:
             share = (whole - omitted) * sqrt(len(sites) / len(system))
             parts.append(Chain(sites, known.setdefault(patch.key, patch), indices[terms], share))
         return cls(problem, parts, omitted)
+
+    def in_scan(self, scan: Scan) -> "Chains":
+        """The same chains, as one temperature of a cooling run."""
+        return replace(self, parts=[replace(chain, scan=scan) for chain in self.parts])
 
     def at(self, problem: Problem) -> "Chains":
         """The same chains at other values, that are a smaller multiple of these."""

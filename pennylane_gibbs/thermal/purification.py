@@ -9,9 +9,10 @@ import numpy as np
 from ..model.system import System
 from .choice import is_chainlike, is_small
 from .cooling import cool
-from .dense import gibbs_state, rounding_error
+from .dense import rounding_error
 from .mps import ChainState, by_qubit, from_root
 from .repeats import Bulk, lengthened
+from .states import Scan
 
 MAX_BOND = 256
 _DENSE = 2**8  # up to this dimension, diagonalising is quicker than cooling twice
@@ -29,21 +30,24 @@ def is_chain(system: System) -> bool:
     return is_small(system) or is_chainlike(system)
 
 
-def purify(system: System, tolerance: float, max_bond: int = MAX_BOND) -> ChainState:
+def purify(
+    system: System, tolerance: float, max_bond: int = MAX_BOND, scan: Scan | None = None
+) -> ChainState:
     """The purification, to ``tolerance`` in the whole state unless ``max_bond`` forbids that.
 
     Its error is measured against a second run, with a longer time step and coarser cuts.
     """
+    scan = scan or Scan()
     if _is_dense(system):
-        state = by_qubit(*from_root(gibbs_state(system).root, system.levels), system.qubits)
+        state = by_qubit(*from_root(scan.dense(system).root, system.levels), system.qubits)
         return replace(state, error=1e-12 + rounding_error(system))
     system = _as_qubits(system)
     bulk, length = Bulk.of(system), sum(system.qubits)
     cutoff, before = min(tolerance / sqrt(length) / 7, 1e-4), inf
-    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, 3 * max_bond // 4)
+    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, 3 * max_bond // 4, scan)
     short, cells = bulk.shortened(system, margin)
     while True:
-        operator = cool(short, cutoff, max_bond)
+        operator = scan.mpo(short, cutoff, max_bond)
         state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         shares, gap = state.residues(coarse.tensors)
         error = max(gap, float(np.linalg.norm(shares))) * sqrt(length / len(state))
@@ -110,14 +114,14 @@ def _repeated(state: ChainState, short: System, bulk: Bulk, margin: int, cells: 
 
 
 def _margin(
-    system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int
+    system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int, scan: Scan
 ) -> tuple[int, ChainState]:
     """How far from either end the chain is uniform, and the last of the coarse runs that tell."""
     span = max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
     margin, earlier = max(_LEAST_MARGIN, 3 * bulk.period, 4 * span), (0, inf)
     while True:
         short, cells = bulk.shortened(system, margin)
-        operator = cool(short, cutoff, max_bond)
+        operator = scan.mpo(short, cutoff, max_bond)
         state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         if not cells:
             return margin, state
@@ -127,6 +131,7 @@ def _margin(
             return margin, state
         fall = log(earlier[1] / error) / (margin - earlier[0])  # an end is forgotten exponentially
         more = 1.1 * log(error / aim) / fall if 0 < fall < inf else margin
+        more = more if scan.count == 1 else margin  # a scan goes on with the chains that it has
         earlier, margin = (margin, error), margin + ceil(np.clip(more, margin / 4, 4 * margin))
 
 

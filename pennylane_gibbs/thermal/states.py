@@ -65,6 +65,8 @@ class Scan:
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
+        self.key = None if count == 1 else object()
+        """Keeps what it gives apart, in a cache, from what a lone run gives."""
         self._kept: LRUCache = LRUCache(_MEMORY, lambda entry: entry[0])
 
     def dense(self, system: System) -> Marginal:
@@ -83,30 +85,31 @@ class Scan:
             self._keep(key, system, found, 4000 + found.nbytes)
         return found * (size / before)
 
-    def mpo(self, system: System, cutoff: float) -> ThermalMPO:
+    def mpo(self, system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
         """What :func:`~.cool` gives. One cooling run passes through every temperature."""
         if self.count == 1:
-            return cool(system, cutoff)
+            return cool(system, cutoff, max_bond)
         fine = cutoff / self.count**0.5
-        key, size, (before, run) = self._recall(system, cutoff)
+        key, size, (before, run) = self._recall(system, (cutoff, max_bond))
         if run is None or size < before:
-            state = cool(system, cutoff / 3)
+            state = cool(system, cutoff / 3, max_bond)
             run = _Run(state, state, 0.0)
         elif size > before:
             stride, length = run.stride, size - before
             if not isclose(length, run.length, rel_tol=1e-12):
                 part = system.with_coefficients(system.coefficients * (length / size))
-                stride = cool(part, cutoff / self.count / 2)  # its error counts for every stride
-            state = multiply(run.state, stride, fine, MAX_BOND)
+                # Its error counts once for every stride.
+                stride = cool(part, cutoff / self.count / 2, max_bond)
+            state = multiply(run.state, stride, fine, max_bond)
             error = run.state.error + stride.error + 1.5 * state.error
             if error > 3 * cutoff:  # the bond ran out, and one long run loses less than many short
                 self._kept.pop(key)
-                return cool(system, cutoff)
+                return cool(system, cutoff, max_bond)
             run = _Run(replace(state, error=error), stride, length)
         tensors = *run.state.tensors, *run.stride.tensors
         self._keep(key, system, run, sum(tensor.nbytes for tensor in tensors))
         return replace(
-            compress(run.state, cutoff, MAX_BOND), error=max(run.state.error, 3 * cutoff)
+            compress(run.state, cutoff, max_bond), error=max(run.state.error, 3 * cutoff)
         )
 
     def _recall(self, system: System, kind: Hashable) -> tuple[Hashable, float, tuple[float, Any]]:

@@ -19,7 +19,7 @@ from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod, bend_of
 from ..problem import Problem
 from ..recovery import LoneStep
-from .choice import cheaper
+from .choice import cheaper, cooled_together
 from .gates import ExactGates, MovingGates
 
 
@@ -49,7 +49,10 @@ class ExactMethod(PetzMethod):
             return super().compile_each(problems)
         # The coldest comes first, so that what a refusal names serves all.
         problems, asked = sorted(problems, key=lambda problem: -abs(problem.values[0])), problems
-        found = {own: cheaper([own], partial(petz, i))[0] for i, own in enumerate(problems)}
+        found = {problems[0]: cheaper(problems[:1], partial(petz, 0))[0]}
+        run = cooled_together(problems[:0:-1])
+        for place, own in enumerate(problems[1:], 1):
+            found[own] = cheaper([own], partial(petz, place), run)[0]
         return [found[problem] for problem in asked]
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:

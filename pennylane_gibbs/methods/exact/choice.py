@@ -1,6 +1,7 @@
 """Petz steps or bond steps, whichever take fewer CNOTs, without always planning both."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from math import inf, sqrt
 
@@ -14,6 +15,7 @@ from ...thermal.linalg import with_identity
 from ...thermal.mpo import ThermalMPO
 from ...thermal.petz import as_operator, petz_isometry
 from ...thermal.purification import bond_needed
+from ...thermal.states import Scan
 from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
 from ..problem import Problem
 from .bonds import exact_scan
@@ -27,12 +29,13 @@ _MOST_RETAINED = 7  # by a planned step on a chain
 
 
 def cheaper(
-    problems: Sequence[Problem], petz: Callable[[], list[Preparation]]
+    problems: Sequence[Problem], petz: Callable[[], list[Preparation]], run: Scan | None = None
 ) -> list[Preparation]:
     """For temperatures that must share their steps. ``petz`` plans the paper's."""
     first = problems[0]
     if not allows_bonds(first.settings) or (scan := _chains(problems)) is None:
         return petz()
+    scan = scan if run is None else [chains.in_scan(run) for chains in scan]
     bonds: list[Preparation] | AccuracyError | None = None
     # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
     if is_plain(scan[0]) and not first.trainable:
@@ -67,6 +70,18 @@ def with_work_wires(refusal: AccuracyError, problems: Sequence[Problem]) -> Accu
     advice = f"pass {needed} work_wires"
     message = f"{refusal} Or {advice}, for steps that also act on earlier purifiers: they reach it."
     return AccuracyError(message, refusal.reachable, (*refusal.changes, advice))
+
+
+def cooled_together(problems: Sequence[Problem]) -> Scan | None:
+    """The one run, from hot to cold, that has made the targets of these, if all will be wanted."""
+    run, found = Scan(len(problems)), [Chains.of(problem) for problem in problems]
+    if not all(chains and is_plain(chains) for chains in found):
+        return None
+    for chains in filter(None, found):
+        for chain in chains.in_scan(run).parts:
+            with suppress(AccuracyError):  # Petz steps may yet reach it
+                target_of(chain, chains)
+    return run
 
 
 def is_plain(chains: Chains) -> bool:

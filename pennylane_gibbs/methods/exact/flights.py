@@ -68,7 +68,7 @@ def target_of(chain: Chain, chains: Chains) -> ChainState:
         state = chain.target(bond, _SHARE)
         return state if state.error <= 0.7 * chain.tolerance else chain.target(share=_SHARE)
 
-    key = (target_of, chain.system.key, chain.tolerance)
+    key = (target_of, chain.system.key, chain.tolerance, chain.scan.key)
     if (state := CACHE.remember(key, purified)).error > 0.98 * chain.tolerance:
         raise _refusal(chains, state.error / chain.tolerance)
     return state
