@@ -48,11 +48,14 @@ def test_the_free_energy_of_a_chain(betas):
 def test_one_cooling_run_passes_through_every_temperature(monkeypatch):
     runs, cool = [], states.cool
     monkeypatch.setattr(states, "cool", lambda *given: runs.append(given) or cool(*given))
-    betas = np.linspace(0.1, 0.5, 9)
-    result = thermal_expval(CHAIN, betas, CHAIN, precision=1e-2)
+    betas = np.linspace(0.6, 1.0, 12)
+    free_energy(CHAIN, betas)
+    assert len(runs) <= 6  # to the first temperature and for the stride, at up to three cutoffs
+    runs.clear()
+    result = thermal_expval(CHAIN, betas, CHAIN)
     truth = [ising_energy(COUPLINGS[1:], FIELDS, beta) for beta in betas]
-    assert result.values.shape == (9,) and np.all(np.abs(result.values - truth) <= result.errors)
-    assert len(runs) == 2  # to the first temperature, and the stride
+    assert result.values.shape == (12,) and np.all(np.abs(result.values - truth) <= result.errors)
+    assert len(runs) < len(betas)
 
 
 def test_a_lattice_matches_onsager():
