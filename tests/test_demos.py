@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.hardware import check_gates
 from tests.reference import dense, gibbs_density
 
 DEMOS = Path(__file__).parents[1] / "demos"
@@ -33,6 +34,13 @@ def test_specific_heat(run):
     assert np.all(found["energy_gap"] <= found["errors"])
     assert found["errors"].max() < 2e-3
     assert found["heat_gap"].max() < 5e-3
+
+
+def test_heavy_hex(run):
+    found = run("heavy_hex")
+    check_gates(found["operation"], found["device"])
+    assert found["gap"] < 1e-2
+    assert all(0.005 < gaps[0] < 0.1 for gaps in found["noisy_gaps"].values())
 
 
 def test_hamiltonian_learning(run):
