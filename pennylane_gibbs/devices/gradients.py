@@ -19,6 +19,7 @@ from .labels import used_wires
 from .observables import MAX_DENSE_WIRES, eigenbasis, read_observable, read_sum
 from .paulis import ZERO, WordSum, matrix_terms, square
 from .simulation import MAX_SQUARED_TERMS, DeviceOptions, Simulation
+from .steps import MovingStep, as_rotations
 from .tensors import bits_of
 
 
@@ -144,6 +145,9 @@ def _gate_slopes(
     gates = {position: tape.operations[position] for position in positions[parameters].tolist()}
     if (found := adjoint.slopes(simulation, gates, observables)) is not None:
         return found
+    if any(isinstance(gate, MovingStep) for gate in gates.values()):
+        tape, moved, rates = as_rotations(tape, parameters)
+        return _gate_slopes(Simulation(tape, simulation.options), tape, moved, observables) @ rates
 
     for gate in gates.values():
         if gate.grad_method is None or any(np.ndim(x) or np.iscomplexobj(x) for x in gate.data):

@@ -51,6 +51,20 @@ def test_every_coefficient_of_a_warm_chain():
     assert np.abs(found - slopes(exact, values)).max() < 2e-3
 
 
+def test_the_device_shifts_rotations_where_it_has_no_backward_pass(monkeypatch):
+    def measured(point):
+        purify(qml.Hamiltonian([point[1], 0.7, 0.4], ising_terms(2)), point[0], 2, **OPTIONS)
+        qml.RY(point[2], 0)
+        return qml.expval(X(0) + Z(0) @ Z(1))
+
+    point = qml.numpy.array([0.8, -0.5, 0.3])
+    expected = qml.grad(qml.QNode(measured, qml.device("default.qubit")))(point)
+    monkeypatch.setattr("pennylane_gibbs.devices.adjoint.slopes", lambda *_: None)
+    assert np.allclose(
+        qml.grad(qml.QNode(measured, qml.device("gibbs.lightcone")))(point), expected
+    )
+
+
 def test_the_heat_capacity_of_a_cold_chain():
     size, hamiltonian = 24, ising(chain(24)).operation()
 
