@@ -10,6 +10,7 @@ from .revision import against, with_comparison
 NAMES = (
     "headline",
     "circuits",
+    "cold",
     "energy",
     "scaling",
     "depth",

@@ -90,11 +90,11 @@ class PetzMethod(Method):
             return super().compile_each(problems)
         systems = [problem.system for problem in problems]
         found = self.realise_each(surveys(systems, settings, self.demands), settings)
+        return list(map(self._held, problems, found))
 
-        def kept(problem: Problem, own: Preparation) -> Preparation:
-            return held([problem], lambda a: [own if a[0] is problem else self._planned(a[0])])[0]
-
-        return list(map(kept, problems, found))
+    def _held(self, problem: Problem, found: Preparation) -> Preparation:
+        """``found`` with its measured error, or finer steps if that is too large."""
+        return held([problem], lambda a: [found if a[0] is problem else self._planned(a[0])])[0]
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`."""

@@ -7,6 +7,7 @@ input and the others start in 0, so an isometry has shape ``(2**n, 2**k)``.
 from .angles import angle_tangents, refit
 from .batch import compile_targets
 from .dilation import Dilation
+from .step import probe
 from .target import Fit, Target
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "Target",
     "angle_tangents",
     "compile_targets",
+    "probe",
     "refit",
 ]

@@ -28,6 +28,7 @@ _RUNS = 6
 _ROUND = 300
 # Growth gives up after this much work, whatever the effort: the alternative is far longer.
 _GROWTH_WORK = 1.2e7
+_GLANCE_EFFORT, _GLANCE_WORK = 0.2, 1.5e6
 # Where an iteration costs more than this, growth takes longer strides and fits less closely.
 _SLOW = 4e3
 # Wide targets are fitted on random combinations of inputs, with about this many residuals.
@@ -47,6 +48,14 @@ def search(
     # Where the search gave up on every similar target, it is unlikely to do better here.
     stamina = _GROWTH_WORK / (20 if starts and not any(starts) else 1)
     return _Search(target, effort, stamina, random.Random(seed)).run(starts)
+
+
+def glance(target: Target, seed: int) -> float:
+    """The gates that a brief search needs, which are infinitely many if it gives up."""
+    brief = _Search(target, _GLANCE_EFFORT, _GLANCE_WORK, random.Random(seed))
+    return min(
+        (len(n) for n in brief.run([]) if brief.measure(n) <= target.tolerance), default=math.inf
+    )
 
 
 class _Search:

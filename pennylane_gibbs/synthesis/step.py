@@ -13,6 +13,7 @@ from .lowering import drop_rotations, lower
 from .network import Network
 from .tangents import add_tangent_rotations
 from .target import REACH, Fit, Target, pareto_front
+from .workers import one_blas_thread
 
 # The search seldom improves on a Walsh circuit, so it gets little time, and none on wide steps.
 _CLASSICAL_EFFORT = 0.05
@@ -60,6 +61,18 @@ def solve_target(
             "tangents must be true derivatives of the isometry. Ask for less accuracy."
         )
     return Solution(front, networks)
+
+
+def probe(target: Target, seed: int) -> float:
+    """The CNOTs that a second's search needs, or infinity."""
+    walks = [walk_circuit(walk, target.num_inputs) for walk in classical_walks(target)]
+    if fits := [fit for fit in map(target.measure, walks) if fit.error <= target.tolerance]:
+        return min(fit.circuit.cnots for fit in fits)
+
+    from .search import glance
+
+    with one_blas_thread():
+        return glance(target, seed)
 
 
 def scout_target(

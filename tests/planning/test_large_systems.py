@@ -213,7 +213,7 @@ def test_many_small_pieces():
     ids=["critical", "all to all", "cold lattice"],
 )
 def test_out_of_reach(edges, beta, advice):
-    with pytest.raises(AccuracyError, match=advice):
+    with petz_steps(), pytest.raises(AccuracyError, match=advice):
         purify(ising(edges), beta, 1 + max(map(max, edges)))
 
 

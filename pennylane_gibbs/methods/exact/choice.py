@@ -148,7 +148,7 @@ def _petz_floor(chain: Chain, chains: Chains, most: int) -> float:
     known: dict[int, int] = {}
     for site in places:
         if (key := id(state.tensors[site])) not in known:
-            misses = (size for size in range(most) if _petz_error(operator, site, size) <= allowed)
+            misses = (size for size in range(most) if petz_error(operator, site, size) <= allowed)
             known[key] = next(misses, most)
     sizes = [known[id(state.tensors[site])] for site in places]
     # A sample of a disordered chain says little about its rare, costly places.
@@ -157,7 +157,8 @@ def _petz_floor(chain: Chain, chains: Chains, most: int) -> float:
     return float(usual * (count - np.mean(sizes)))
 
 
-def _petz_error(state: ThermalMPO, site: int, retained: int) -> float:
+def petz_error(state: ThermalMPO, site: int, retained: int) -> float:
+    """That of the step that reads the ``retained`` sites before ``site``, judged on one more."""
     whole = state.marginal(range(site - retained - 1, site + 1))
     before, near = whole.marginal(whole.sites[:-1]), whole.marginal(whole.sites[1:])
     factor = as_operator(petz_isometry(near.root, 2**retained)[0])

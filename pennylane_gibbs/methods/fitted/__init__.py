@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from math import inf
 
 from ...circuits.cost import Cost
 from ...circuits.gates import CircuitGates, ListedGates
 from ...circuits.preparation import Preparation
+from ...model.errors import AccuracyError
 from ...model.options import Settings
 from ...planning.demands import Demands
-from ...planning.planner import Survey
+from ...planning.planner import Survey, survey, surveys
 from ...synthesis import Target
 from ..petz import PetzMethod
 from ..problem import Problem
 from ..recovery import LoneStep
+from .bonds import BondFitter, chains_of
+from .fallback import warn_of_fallback
 from .fitter import Fitter, angle_rates, searched
 from .layers import layered
+from .race import Race, exact_steps, scan_of
 from .scan import fit_scan
 
 
@@ -24,6 +30,66 @@ class FittedMethod(PetzMethod):
 
     cost: Cost
     demands = Demands(0.62, 0.9, max_wires=10)
+
+    def compile(self, problem: Problem) -> Preparation:
+        """See :meth:`Method.compile`. Only Petz steps are searched with their derivatives."""
+        if not problem.trainable:
+            return self.compile_each([problem])[0]
+        try:
+            found = super().compile(problem)
+        except AccuracyError as refusal:
+            (found,) = exact_steps([problem], refusal)
+        warn_of_fallback(problem, found, self.demands)
+        return found
+
+    def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """See :meth:`Method.compile_each`. Chains get the cheaper kind of step."""
+        settings, bonds = problems[0].settings, BondFitter()
+        if any(problem.trainable or problem.settings != settings for problem in problems):
+            return [self.compile(problem) for problem in problems]
+        races = [Race(problem, bonds) for problem in problems]
+        waiting = [race for race in races if not race.is_won()]
+        plans = {
+            race: plan
+            for race, plan in zip(waiting, self._plans([r.problem for r in waiting]), strict=True)
+            if race.needs_petz(plan, self.cost) and isinstance(plan, Survey)
+        }
+        found = self.realise_each(list(plans.values()), settings) if plans else []
+        for race, petz in zip(plans, found, strict=True):
+            race.enter_petz(partial(self._held, race.problem, petz))
+        winners = [race.winner() for race in races]
+        for race, winner in zip(races, winners, strict=True):
+            warn_of_fallback(race.problem, winner, self.demands, race.shortfall)
+        return winners
+
+    def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """See :meth:`Method.compile_scan`. Bond steps serve where Petz steps resist."""
+        coldest, bonds = max(problems, key=lambda problem: abs(problem.values[0])), BondFitter()
+        found = None
+        if not coldest.trainable and (scan := scan_of(problems)):
+            race = Race(coldest, bonds)
+            if race.is_cold() or race.probed(self._plans([coldest])[0], self.cost) == inf:
+                found = bonds.fit_scan(scan)
+        try:
+            found = found or super().compile_scan(problems)
+        except AccuracyError as refusal:
+            found = exact_steps(problems, refusal)
+        warn_of_fallback(coldest, found[0], self.demands, bonds.shortfall)
+        return found
+
+    def _plans(self, problems: Sequence[Problem]) -> list[Survey | AccuracyError]:
+        """The Petz steps of each temperature, or their refusal if bond steps may still serve."""
+        if not problems:
+            return []
+        settings, systems = problems[0].settings, [problem.system for problem in problems]
+        try:
+            if len(problems) == 1:
+                return [survey(systems[0], settings, self.demands)]
+            return list(surveys(systems, settings, self.demands))
+        except AccuracyError as refusal:
+            if not chains_of(max(problems, key=lambda problem: abs(problem.values[0]))):
+                raise
+            return [refusal] if len(problems) == 1 else [self._plans([p])[0] for p in problems]
 
     def realise(
         self, found: Survey, settings: Settings, earlier: Preparation | None = None

@@ -1,7 +1,7 @@
 """A whole purification, given as a matrix product state, as a staircase of short circuits."""
 
-from .fit import fit_chain
+from .fit import easy_error, fit_chain
 from .result import ChainFit, ChainStep
 from .scan import fit_alike
 
-__all__ = ["ChainFit", "ChainStep", "fit_alike", "fit_chain"]
+__all__ = ["ChainFit", "ChainStep", "easy_error", "fit_alike", "fit_chain"]

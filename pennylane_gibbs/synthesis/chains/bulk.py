@@ -12,10 +12,10 @@ from .shaping import Shaper
 _RUNS = 4
 # At effort 1, a cell gets this much work for each gate, but at most _WORK.
 _WORK_A_GATE, _WORK = 4e5, 1e7
-# Iterations of the annealer for one round of proposals.
-_ITERATIONS = 100
-# As in the ladder, the temperature of the log-error is this over the number of gates.
-_TEMPERATURE = 0.45
+# Iterations of the annealer for one round of proposals: more where they are cheap, to do this work.
+_ITERATIONS, _ROUND = 100, 2500
+# The temperature of the log-error is this over the number of gates.
+_TEMPERATURE = 0.9
 # A proposal is relaxed if its cost, with the gauge held, is within this factor of its rival's.
 _PROMISING = 2.0
 
@@ -80,7 +80,8 @@ class _Run:
             point = self._walkers[gates] = shaper.shifted(point, rng.random() < 0.5, [index])
         network, offers = point.networks[index], []
         objective, high = shaper.objective(point, index), len(network) + min(2, top + 1 - gates)
-        for found, change in shaper.proposals(objective, network, max(high, 1), _ITERATIONS):
+        iterations = max(_ITERATIONS, int(_ROUND / objective.iteration_work(len(network))))
+        for found, change in shaper.proposals(objective, network, max(high, 1), iterations):
             count = gates + len(found) - len(network)
             if count >= top - 3 and (count != gates or change < -0.02 * point.cost):
                 rival = self._walkers[count].cost if count in self._walkers else math.inf

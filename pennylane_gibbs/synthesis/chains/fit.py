@@ -29,6 +29,7 @@ def fit_chain(
     effort: float = 1.0,
     edges: Collection[tuple[int, int]] | None = None,
     most: float = math.inf,
+    widest: float = math.inf,
     start: ChainFit | None = None,
     tick: Callable[[], object] | None = None,
 ) -> ChainFit:
@@ -41,6 +42,7 @@ def fit_chain(
         effort: scales the work spent on shortening; at 0 the first circuits found are kept.
         edges: the pairs of qubits that a CNOT may join; by default all.
         most: the search gives up if it grows to this many CNOTs.
+        widest: the most qubits that a step may read, which is at least 2.
         start: the fit of a similar state, with the same ``edges``.
         tick: called now and then, for a progress bar.
 
@@ -57,13 +59,15 @@ def fit_chain(
 
     with one_blas_thread():
         target, goal = Purification(tensors), Goal(tolerance**2, step_tolerance**2)
-        memories = [m for m, share in _MEMORIES.items() if _loss(target, m, goal) <= share]
+        shares = {memory: share for memory, share in _MEMORIES.items() if memory <= widest}
+        # The widest memory allowed is worth straining.
+        shares[max(shares)] = max(_MEMORIES.values())
+        memories = [m for m, share in shares.items() if _loss(target, m, goal) <= share]
         if not memories:
-            floor = _EASY_ERROR / min(step_tolerance, tolerance / math.sqrt(len(target)))
-            return ChainFit([], math.inf, max(_EASY * _loss(target, 4, goal), floor))
+            return ChainFit([], math.inf, math.inf)
         evaluator, rng = Evaluator(target.real, tick), random.Random(seed)
         known = start and start.networks
-        for memory in [2, 4] if 2 in memories else memories[:1]:
+        for memory in memories[: 2 if 2 in memories else 1]:
             staircase, aim = Staircase(len(target), memory, edges), goal.scaled(0.99)
             known = known if known and (known.memory, known.real) == (memory, target.real) else None
             for share in 1.0, 0.1, 0.0:
@@ -84,6 +88,11 @@ def fit_chain(
                 # The search saw a truncated target, which flattered it.
                 aim = aim.scaled(0.97 / fit.shortfall**2)
         return fit
+
+
+def easy_error(schmidt: Sequence[np.ndarray]) -> float:
+    """An estimate of an error for each step that takes few gates, from the Schmidt values."""
+    return max(_EASY * max(float(np.linalg.norm(values[16:])) for values in schmidt), _EASY_ERROR)
 
 
 def _loss(target: Purification, memory: int, goal: Goal) -> float:

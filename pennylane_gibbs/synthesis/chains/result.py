@@ -36,8 +36,7 @@ class ChainStep:
 class ChainFit:
     """Steps, and the distance of their state from the target.
 
-    ``shortfall`` is at most 1 if the tolerances are met. Otherwise it is a factor by which they
-    must rise: as measured, or as estimated if there are no steps.
+    ``shortfall`` is the least multiple of the tolerances that the steps meet.
     """
 
     steps: Sequence[ChainStep]

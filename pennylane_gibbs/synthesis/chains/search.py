@@ -97,14 +97,14 @@ class ChainSearch:
         for period in _PERIODS:
             if len(staircase) < _REPEATS * period:
                 return None
-            ring, unlike = self._target.ring(period, self._loss)
-            if unlike**2 <= _ALIKE * period * self._each:
-                break
+            masks = staircase.allowed[1:]
+            if all(map(np.array_equal, masks, masks[period:])):
+                ring, unlike = self._target.ring(period, self._loss)
+                if unlike**2 <= _ALIKE * period * self._each:
+                    break
         else:
             return None
-        allowed = [np.all(staircase.allowed[1 + i :: period], axis=0) for i in range(period)]
-        if not all(mask.any() for mask in allowed):
-            return None
+        allowed = masks[:period]
         middle = self._target.middle(period)
         links, schmidt = staircase.cell_links(ring, self._target.schmidt[middle][: len(ring[0])])
         overlap = Cell(self._evaluator, links, 1 << staircase.memory, schmidt)

@@ -7,7 +7,8 @@ import pennylane as qml
 import pytest
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pennylane_gibbs.synthesis.chains import fit_alike, fit_chain
+from pennylane_gibbs.synthesis.chains import easy_error, fit_alike, fit_chain
+from pennylane_gibbs.synthesis.chains.purification import Purification
 from tests.long_chains import gate_error, thermal_chain
 
 ISING = (("ZZ", -1.0), ("X", -1.0))
@@ -131,7 +132,8 @@ def test_too_large_a_bond_is_not_searched_and_names_what_is_in_reach():
     tensors = chain(ISING, 4, 8)
     fit = fit_chain(tensors, 1e-7)
     assert not fit.met and not fit.steps
-    assert fit_chain(tensors, 1e-7 * fit.shortfall, effort=0).met
+    schmidt = Purification(tensors).schmidt
+    assert fit_chain(tensors, 8**0.5 * easy_error(schmidt), effort=0).met
 
 
 @pytest.mark.parametrize("terms", [ISING, TWISTED])

@@ -1,0 +1,163 @@
+"""Searched bond steps for chains."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf, sqrt
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ...circuits.gates import CircuitGates
+from ...circuits.preparation import Preparation
+from ...model.hardware import Coupling, Edges
+from ...model.options import Settings
+from ...model.progress import progress_bar
+from ...synthesis.chains import ChainFit, fit_alike, fit_chain
+from ...synthesis.workers import run_calls
+from ...thermal.purification import bond_needed
+from ..bonds import Chain, Chains, Link, allows_bonds, fits_work_wires
+from ..device import chain_edges
+from ..problem import Problem
+
+# The target's own error comes off the gates' budget in full, so it gets only this share.
+_TARGET_SHARE = 0.025
+# A state that needs more than the last of these bonds is too wide for any memory of a fit.
+_BONDS = 16, 48
+# The effort of a search, and its share for one that starts from a neighbouring temperature.
+_EFFORT, _FOLLOWING = 1.0, 0.6
+# The qubits of memory that so many purifiers leave room for.
+_MEMORY: dict[float, int] = {2: 2, 3: 4}
+
+
+def chains_of(problem: Problem) -> Chains | None:
+    """Its chains, if it may have bond steps."""
+    return Chains.of(problem, problem.moving) if allows_bonds(problem.settings) else None
+
+
+@dataclass(frozen=True)
+class _Request:
+    """A chain's tensors, their own error, and what that leaves for the gates."""
+
+    tensors: Sequence[np.ndarray]
+    error: float
+    tolerance: float
+    step_tolerance: float
+
+    @classmethod
+    def of(cls, chain: Chain, settings: Settings) -> "_Request":
+        state = chain.target(_BONDS[-1], _TARGET_SHARE)
+        left = (
+            chain.tolerance - state.error,
+            settings.accuracy.step - state.error / sqrt(len(state)),
+        )
+        return cls(state.tensors, state.error, *left)
+
+    def staircase(self, fit: ChainFit, phased: bool = False) -> tuple[list[Link], float]:
+        """The steps of a fit, and their distance from the true purification."""
+        distinct = {step.circuit: step.num_inputs for step in fit.steps}
+        gates = {c: CircuitGates(c, inputs, phased=phased) for c, inputs in distinct.items()}
+        share = self.error / sqrt(len(self.tensors))
+        links = [Link(gates[step.circuit], step.qubits, step.error + share) for step in fit.steps]
+        return links, fit.error + self.error
+
+
+class BondFitter:
+    """Fits the chains of one model, each temperature from the one before."""
+
+    def __init__(self) -> None:
+        self._last: dict[tuple[int, ...], ChainFit] = {}
+        self.shortfall = inf
+        """The multiple of the accuracy that the last search reached, if it got that far."""
+
+    def fit(self, chains: Chains, most: float = inf) -> Preparation | None:
+        """None if the search gives up, as it does when it has grown to ``most`` CNOTs."""
+        if (found := self._search(chains, most)) is None:
+            return None
+        return _prepared(chains, {key: r.staircase(fit) for key, (r, fit) in found.items()})
+
+    def fit_scan(self, scan: Sequence[Chains]) -> list[Preparation] | None:
+        """One list of gates for several temperatures."""
+        order = sorted(scan, key=lambda chains: -abs(chains.problem.values[0]))
+        if (found := self._search(order[0], inf)) is None:
+            return None
+        settings, members = order[0].problem.settings, {id(c): dict[int, Any]() for c in order}
+        with progress_bar(settings.progress, "Fitting the batch", unit="trials") as bar:
+            for place, (_, first) in found.items():
+                requests = [_Request.of(chains.parts[place], settings) for chains in order]
+                if any(request.error > request.tolerance for request in requests):
+                    return None
+                states = [(r.tensors, r.tolerance, r.step_tolerance) for r in requests]
+                edges = _edges(order[0].parts[place], settings.coupling)
+                fits = fit_alike(first, states, seed=settings.seed, edges=edges, tick=bar.update)
+                if not all(fit.met for fit in fits):
+                    self.shortfall = max(fit.shortfall for fit in fits)
+                    return None
+                for member, request, fit in zip(members.values(), requests, fits, strict=True):
+                    member[place] = request.staircase(fit, phased=True)
+        scanned = [_prepared(chains, members[id(chains)]) for chains in scan]
+        return scanned if fits_work_wires(scanned[0], scan[0].problem) else None
+
+    def _search(self, chains: Chains, most: float) -> dict[int, tuple[_Request, ChainFit]] | None:
+        """The fit of each distinct part, by its place."""
+        settings, places = chains.problem.settings, list(dict.fromkeys(_firsts(chains)))
+        parts = [chains.parts[place] for place in places]
+        self.shortfall = inf
+        with progress_bar(settings.progress, "Fitting the chain", unit="trials") as bar:
+            if not all(bond_needed(part.system, part.tolerance, _BONDS) for part in parts):
+                return None
+            requests = [_Request.of(part, settings) for part in parts]
+            if any(request.error > request.tolerance for request in requests):
+                return None
+            calls = []
+            for part, request in zip(parts, requests, strict=True):
+                start = self._last.get(tuple(part.sites))
+                options: dict[str, Any] = {
+                    "step_tolerance": request.step_tolerance,
+                    "seed": settings.seed,
+                    "effort": _EFFORT * (_FOLLOWING if start else 1.0),
+                    "most": most,
+                    "widest": _MEMORY.get(settings.purifiers, inf),
+                    "edges": _edges(part, settings.coupling),
+                    "start": start,
+                    "tick": bar.update if settings.executor is None else None,
+                }
+                calls.append(partial(fit_chain, request.tensors, request.tolerance, **options))
+            fits = _run(calls, settings.executor)
+        self.shortfall = max(fit.shortfall for fit in fits)
+        if not all(fit.met for fit in fits):
+            return None
+        self._last = {tuple(part.sites): fit for part, fit in zip(parts, fits, strict=True)}
+        return dict(zip(places, zip(requests, fits, strict=True), strict=True))
+
+
+def _run(calls: Sequence[partial], executor: Any) -> list[ChainFit]:
+    if executor is None:  # in this thread, where an interrupt ends them
+        return [call() for call in calls]
+    fits = list(run_calls(operator.call, [(call,) for call in calls], executor))
+    for fit in fits:
+        if isinstance(fit, Exception):
+            raise RuntimeError(f"A worker failed while fitting a chain: {fit!r}.") from fit
+    return fits
+
+
+def _edges(chain: Chain, coupling: Coupling | None) -> Edges | None:
+    """The map on the chain's qubits, if it joins each pair to the next. Otherwise None."""
+    if (edges := chain_edges(chain.sites, coupling)) is None:
+        return None
+    graph = nx.empty_graph(count := 2 * sum(chain.system.qubits))
+    graph.add_edges_from(edges)
+    windows = (graph.subgraph(range(first, first + 4)) for first in range(0, count - 2, 2))
+    return edges if all(map(nx.is_connected, windows)) else None
+
+
+def _firsts(chains: Chains) -> list[int]:
+    """For each part, the place of the first that is equal to it."""
+    places: dict[int, int] = {}
+    return [places.setdefault(id(part.system), place) for place, part in enumerate(chains.parts)]
+
+
+def _prepared(chains: Chains, staircases: dict[int, tuple[list[Link], float]]) -> Preparation:
+    return chains.prepared([staircases[place] for place in _firsts(chains)])

@@ -1,0 +1,165 @@
+"""The choice between Petz steps and bond steps.
+
+Petz steps are shorter on a few warm sites and at fine accuracies, and bond steps on long or cold
+chains. Where it is close, both are searched and the cheaper wins.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from math import inf, sqrt
+
+from ...circuits.cost import Cost
+from ...circuits.preparation import Preparation
+from ...model.errors import AccuracyError
+from ...model.graph import bandwidth
+from ...planning.planner import Survey
+from ...synthesis import probe
+from ...thermal.choice import is_chainlike
+from ...thermal.cooling import cool
+from ...thermal.repeats import Bulk
+from ..bonds import Chains, best_refusal, fits_work_wires, whole_tolerance
+from ..device import on_device
+from ..exact.bonds import exact_scan
+from ..exact.choice import petz_error
+from ..problem import Problem
+from .bonds import BondFitter, chains_of
+from .fallback import NARROW, has_fallen_back
+from .fitter import Fitter
+
+# A probe's circuit of up to this many CNOTs shows that Petz steps are cheap.
+_CHEAP = 30
+# A probe, or growth, ends at up to this many times the CNOTs that annealing leaves.
+_OVERSHOOT = 2.5
+# From so many CNOTs a qubit in Petz steps, the sizes at which bond steps are tried too. That takes
+# seconds where the steps repeat, and half a second for each where they differ.
+_REPEATING: dict[float, range] = {3.5: range(12, 5001)}
+_DIFFERING: dict[float, range] = {16: range(5, 201), 40: range(4, sys.maxsize)}
+_ON_A_MAP = 3
+# A chain is cold if a piece of it must retain more sites than these, from each error a site on.
+# At finer errors, or with weaker terms, wide Petz steps may still be short.
+_RETAINED = {1e-3: NARROW, 1e-4: 5}
+_PIECE, _WEAK = range(9, 13), 1.5
+
+
+class Race:
+    """The preparations found for one problem."""
+
+    def __init__(self, problem: Problem, bonds: BondFitter) -> None:
+        self.problem, self._bonds = problem, bonds
+        self._entries: list[Preparation] = []
+        self._refusal = AccuracyError("")
+        self._tried, self.shortfall = False, inf
+
+    @cached_property
+    def _chains(self) -> Chains | None:
+        return chains_of(self.problem)
+
+    def is_cold(self) -> bool:
+        """Whether a short piece shows that Petz steps would be wide, and so slow even to plan."""
+        system = self.problem.system
+        error = whole_tolerance(self.problem) / sqrt(len(system))
+        sizes = [size for finest, size in _RETAINED.items() if error >= 0.99 * finest]
+        if not sizes or system.strengths.max() < _WEAK or self._chains is None:
+            return False
+        chain = max((part.system for part in self._chains.parts), key=len)
+        if len(chain) < _PIECE[0] or max(chain.qubits) > 1 or not is_chainlike(chain):
+            return False
+        size = min(len(chain), _PIECE[-1])
+        piece = chain.patch(range((len(chain) - size) // 2, (len(chain) + size) // 2))
+        if bandwidth(piece) > 1:
+            return False
+        return petz_error(cool(piece, error / 30, 32), size - 2, sizes[0]) > error / 2
+
+    def is_won(self) -> bool:
+        """Whether bond steps were searched, and found, with no need to plan Petz steps."""
+        if self.is_cold():
+            self._try_bonds(inf)
+        return bool(self._entries)
+
+    def needs_petz(self, plan: Survey | AccuracyError, cost: Cost) -> bool:
+        """Whether these steps are worth a search. If they look costly, bond steps go first."""
+        if probed := self.probed(plan, cost):
+            self._try_bonds(2 * _OVERSHOOT * probed)
+        if isinstance(plan, AccuracyError):
+            self._refusal = plan
+            return False
+        return not self._entries or probed <= _OVERSHOOT * self._cnots(self._entries[0])
+
+    def enter_petz(self, held: Callable[[], Preparation]) -> None:
+        """Take the Petz steps, unless they are refused, and search bond steps if those may win."""
+        try:
+            petz = held()
+        except AccuracyError as refusal:
+            self._refusal = refusal
+            self._try_bonds(inf)
+            return
+        self._entries.insert(0, petz)
+        cnots, qubits = self._cnots(petz), self.problem.model.num_qubits
+        # Petz steps skip over purifiers, which a coupling map makes them pay for.
+        each = cnots / qubits * (1 if self.problem.settings.coupling is None else _ON_A_MAP)
+
+        def holds(rules: dict[float, range]) -> bool:
+            return any(each >= least and qubits in sizes for least, sizes in rules.items())
+
+        if holds(_DIFFERING) or (holds(_REPEATING) and self._repeats()):
+            self._try_bonds(_OVERSHOOT * cnots)
+
+    def winner(self) -> Preparation:
+        """The fewest CNOTs. Exact bond steps stand in where no search has succeeded."""
+        if not self._entries:
+            return exact_steps([self.problem], self._refusal)[0]
+        if all(map(has_fallen_back, self._entries)):
+            with suppress(AccuracyError):
+                self._entries += exact_steps([self.problem], self._refusal)
+        return min(self._entries, key=self._cnots)
+
+    def _cnots(self, preparation: Preparation) -> int:
+        return sum(on_device(preparation, self.problem).cnots)
+
+    def _repeats(self) -> bool:
+        """Whether these are long chains, most of each a repeated cell."""
+        systems = {chain.system for chain in self._chains.parts} if self._chains else ()
+        spans = ((Bulk.of(system), len(system)) for system in systems)
+        return all(
+            bulk.stop - bulk.start >= max(0.7 * size, 9 * bulk.period) for bulk, size in spans
+        )
+
+    def probed(self, plan: Survey | AccuracyError, cost: Cost) -> float:
+        """Roughly the CNOTs of the widest Petz steps: infinite if they resist, and 0 if cheap."""
+        if isinstance(plan, AccuracyError):
+            return inf
+        widest = max(plan.system.width(step.retained) for step in plan.steps)
+        if widest <= NARROW or self._chains is None:
+            return 0
+        wide = [step for step in plan.steps if plan.system.width(step.retained) == widest]
+        target = Fitter(plan, self.problem.settings, cost).target(wide[len(wide) // 2])
+        cnots = probe(target, self.problem.settings.seed)
+        return 0 if cnots <= _CHEAP else cnots * len(wide)
+
+    def _try_bonds(self, most: float) -> None:
+        if not self._tried and self._chains is not None:
+            found = self._bonds.fit(self._chains, most)
+            self._tried, self.shortfall = True, self._bonds.shortfall if most == inf else inf
+            if found is not None and fits_work_wires(found, self.problem):
+                self._entries.append(found)
+
+
+def scan_of(problems: Sequence[Problem]) -> list[Chains]:
+    """The chains at each temperature; none if they may not have bond steps."""
+    coldest = chains_of(max(problems, key=lambda problem: abs(problem.values[0])))
+    return [coldest.at(problem) for problem in problems] if coldest else []
+
+
+def exact_steps(problems: Sequence[Problem], refusal: AccuracyError) -> list[Preparation]:
+    """Exact bond steps of one layout, or else the better of their refusal and the given one."""
+    try:
+        found = exact_scan(scan) if (scan := scan_of(problems)) else []
+    except AccuracyError as error:
+        raise (
+            best_refusal(refusal, error) if problems[0].settings.purifiers == inf else refusal
+        ) from None
+    if found and fits_work_wires(found[0], problems[0]):
+        return found
+    raise refusal
