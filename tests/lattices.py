@@ -2,7 +2,8 @@
 
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
-from scipy.special import ellipk
+from scipy.sparse.linalg import expm_multiply
+from scipy.special import comb, ellipk
 
 
 def plaquettes(rows, columns, field=0.0):
@@ -99,3 +100,41 @@ def classical_error(operation, hamiltonian, beta, count=20_000, log_z=None):
     ratios = np.exp((-beta * energies - log_z - logs) / 2)
     direct = 2 - 2 * ratios.mean() - 6 * ratios.std() / np.sqrt(count)
     return np.sqrt(max(np.mean((1 - ratios) ** 2), direct))
+
+
+def star_bond(leaves, beta):
+    """⟨ZZ⟩ on a bond of the Heisenberg star, whose centre couples to the leaves' total spin."""
+    weight = energy = 0.0
+    for flipped in range(leaves // 2 + 1):
+        spin, count = leaves / 2 - flipped, comb(leaves, flipped) - comb(leaves, flipped - 1)
+        for level, states in (spin / 2, 2 * spin + 2), (-(spin + 1) / 2, 2 * spin):
+            weight += count * states * np.exp(-beta * level)
+            energy += count * states * np.exp(-beta * level) * level
+    return 4 * energy / weight / leaves / 3
+
+
+def probed_error(operation, hamiltonian, beta, count=3):
+    """‖prepared − Γ‖₂ of a real purification by bond steps, of up to 16 sites.
+
+    As matrices from the purifiers to the sites, both are applied to vectors of random signs.
+    """
+    size = len(operation.wires) // 2
+    steps = [(step.wires.tolist(), step.matrix()) for step in operation.decomposition()]
+    last = {wire: index for index, (wires, _) in enumerate(steps) for wire in wires}
+    probes, found = np.random.default_rng(0).choice([-1.0, 1.0], (count, 2**size)), []
+    for probe in probes:
+        state, live = probe.reshape([2] * size), [-wire for wire in range(size, 2 * size)]
+        for index, (wires, matrix) in enumerate(steps):
+            done = [wire for wire in wires if wire >= size and last[wire] == index]
+            old = [wire for wire in wires if wire in live]
+            columns = [slice(None) if wire in live else 0 for wire in wires]
+            gate = matrix.reshape([2] * 2 * len(wires))[..., *columns]
+            ours = [*map(wires.index, done), *range(len(wires), gate.ndim)]
+            theirs = [*(-wire for wire in done), *old]
+            state = np.tensordot(gate, state, (ours, [*map(live.index, theirs)]))
+            live = [*(w for w in wires if w not in done), *(w for w in live if w not in theirs)]
+        found.append(state.transpose(np.argsort(live)).ravel())
+    matrix = hamiltonian.to_mat(range(size), format="csr").real
+    truth = expm_multiply(-beta / 2 * matrix, probes.T, traceA=0).T
+    truth *= np.linalg.norm(found) / np.linalg.norm(truth)
+    return np.linalg.norm(found - truth) / np.sqrt(count)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from tests.hardware import check_gates
-from tests.reference import dense, gibbs_density
+from tests.lattices import classical_mean
+from tests.reference import dense, gibbs_density, grid, ising
 
 DEMOS = Path(__file__).parents[1] / "demos"
 
@@ -41,6 +42,14 @@ def test_heavy_hex(run):
     check_gates(found["operation"], found["device"])
     assert found["gap"] < 1e-2
     assert all(0.005 < gaps[0] < 0.1 for gaps in found["noisy_gaps"].values())
+
+
+def test_ising_transition(run):
+    found = run("ising_transition")
+    lattice, words = ising(grid(10, 10), field=0), [(54, 55), (35, 75)]
+    truth = [[classical_mean(lattice, 1 / t, w) for w in words] for t in found["temperatures"]]
+    assert np.all(np.abs(found["values"] - np.multiply(truth, [-2, 1])) <= found["errors"])
+    assert found["gaps"][:, 0].max() < 1e-2
 
 
 def test_hamiltonian_learning(run):

@@ -21,6 +21,7 @@ NAMES = (
     "block_encoding_costs",
     "block_encoding_states",
     "reach",
+    "lattices",
     "calibration",
     "calibration_large",
     "method",

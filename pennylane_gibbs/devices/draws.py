@@ -51,7 +51,7 @@ def _table(block: Block) -> np.ndarray | None:
     return table.reshape(size, *[2] * len(fresh)) if table.sum(axis=1).min() > 1 - 1e-13 else None
 
 
-def _vanishes(graph: Graph, flipped: set[int]) -> bool:
+def vanishes(graph: Graph, flipped: set[int]) -> bool:
     """Whether flipping these lines of a classical cone leads only to outcomes that never occur."""
     for block in (graph.blocks[i] for i in graph.past(flipped)):
         fresh = [line for line in block.lines if line not in block.inputs]
@@ -70,7 +70,7 @@ def estimate(
     if (draws := draws_of(graph, {line for word in words for line, _ in word})) is None:
         return None
     flips = {word: {line for line, letter in word if letter in (X, Y)} for word in words}
-    if not all(_vanishes(graph, flipped) for flipped in flips.values() if flipped):
+    if not all(vanishes(graph, flipped) for flipped in flips.values() if flipped):
         return None
     words = [word for word in words if not flips[word]]
     draws = draws_of(graph, {line for word in words for line, _ in word}) or []

@@ -17,6 +17,7 @@ from ..model.system import System
 from ..planning.layout import Terms
 from ..thermal.mps import ChainState
 from ..thermal.purification import MAX_BOND, is_chain, purify
+from ..thermal.snakes import snake, snake_bond
 from ..thermal.states import Scan
 from .cache import CACHE
 from .problem import Problem
@@ -75,10 +76,11 @@ class Chain:
     """For its whole state: the target's truncation and the gates together."""
     scan: Scan = field(default_factory=Scan)
     """The cooling run that it shares with other temperatures."""
+    max_bond: int = MAX_BOND
 
     def target(self, max_bond: int = MAX_BOND, share: float = TARGET_SHARE) -> ChainState:
         """Its purification, to a ``share`` of the tolerance if ``max_bond`` allows."""
-        aim = share * self.tolerance
+        aim, max_bond = share * self.tolerance, min(max_bond, self.max_bond)
         key = purify, self.system.key, aim, max_bond, self.scan.key
         return CACHE.remember(key, lambda: purify(self.system, aim, max_bond, self.scan))
 
@@ -117,8 +119,13 @@ class Chains:
     """A bound on the error from terms that were too weak to keep."""
 
     @classmethod
-    def of(cls, problem: Problem, moving: np.ndarray | None = None) -> "Chains | None":
-        """None if it is no such problem. The terms in the mask ``moving`` stay, however weak."""
+    def of(
+        cls, problem: Problem, moving: np.ndarray | None = None, *, snakes: bool = False
+    ) -> "Chains | None":
+        """None if it is no such problem. The terms in the mask ``moving`` stay, however weak.
+
+        With ``snakes``, strips and small graphs count too. They are slow, and a last resort.
+        """
         system, whole = problem.system, whole_tolerance(problem)
         chosen = Terms(system, WholeEpsilon(whole), moving)
         kept = chosen.kept(WholeEpsilon(whole))
@@ -127,10 +134,14 @@ class Chains:
         parts, known = [], dict[tuple, System]()
         for sites in swept_components(marked):
             patch, terms = marked.patch_with_terms(sites)
-            if patch.key not in known and not is_chain(patch):
-                return None
+            bond = MAX_BOND
+            if (snakes or patch.key not in known) and not is_chain(patch):
+                if not snakes or (laid := snake(marked, sites)) is None:
+                    return None
+                (sites, patch, terms), bond = laid, snake_bond(laid[1])
             share = (whole - omitted) * sqrt(len(sites) / len(system))
-            parts.append(Chain(sites, known.setdefault(patch.key, patch), indices[terms], share))
+            patch = known.setdefault(patch.key, patch)
+            parts.append(Chain(sites, patch, indices[terms], share, max_bond=bond))
         return cls(problem, parts, omitted)
 
     def in_scan(self, scan: Scan) -> "Chains":

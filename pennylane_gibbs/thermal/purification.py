@@ -43,7 +43,8 @@ def purify(
         return replace(state, error=1e-12 + rounding_error(system))
     system = _as_qubits(system)
     bulk, length = Bulk.of(system), sum(system.qubits)
-    cutoff, before = min(tolerance / sqrt(length) / 7, 1e-4), inf
+    coarsest = 1e-4 if is_chainlike(system) else 1e-3  # a strip pays dearly for a fine cut
+    cutoff, before = min(tolerance / sqrt(length) / 7, coarsest), inf
     margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, 3 * max_bond // 4, scan)
     short, cells = bulk.shortened(system, margin)
     while True:
@@ -69,7 +70,9 @@ def bond_needed(system: System, tolerance: float, bonds: Sequence[int]) -> int |
     return next((bond for bond, error in errors if error <= tolerance), None)
 
 
-def forecast(system: System, tolerance: float) -> tuple[int | None, float]:
+def forecast(
+    system: System, tolerance: float, max_bond: int = MAX_BOND
+) -> tuple[int | None, float]:
     """A bond that should meet the tolerance, if any may, and an error that is very likely reached.
 
     Large bonds are slow, so both are extrapolated from a short piece with small ones.
@@ -79,12 +82,12 @@ def forecast(system: System, tolerance: float) -> tuple[int | None, float]:
         if error <= tolerance:
             return max(2 * bond, _AMPLE), tolerance
         # The values fall faster than a power law, which loses this much with each doubling.
-        ratio, doublings, before = error / max(before, error), log2(MAX_BOND / bond), error
+        ratio, doublings, before = error / max(before, error), log2(max_bond / bond), error
         if error * ratio**doublings <= tolerance:
             needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
-            return min(max(ceil(needed), _AMPLE), MAX_BOND), tolerance
+            return min(max(ceil(needed), _AMPLE), max_bond), tolerance
     hopeful = error * ratio ** (1.3 * doublings) <= tolerance
-    return MAX_BOND if hopeful else None, error * ratio
+    return max_bond if hopeful else None, error * ratio ** min(max(doublings - 1, 0), 1)
 
 
 def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Iterator[float]:
@@ -104,7 +107,9 @@ def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Ite
 
 
 def _is_dense(system: System) -> bool:
-    return system.dimension(range(len(system))) <= _DENSE or not is_chainlike(system)
+    return system.dimension(range(len(system))) <= _DENSE or (
+        is_small(system) and not is_chainlike(system)
+    )
 
 
 def _repeated(state: ChainState, short: System, bulk: Bulk, margin: int, cells: int) -> ChainState:

@@ -13,7 +13,7 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 
-from ..devices.draws import SIGMAS, draws_of, sample
+from ..devices.draws import SIGMAS, draws_of, sample, vanishes
 from ..devices.simulation import DeviceOptions, Simulation
 from ..model.recording import unrecorded
 from ..model.system import System
@@ -36,7 +36,10 @@ def measured_bias(
     if (draws := draws_of(simulation.graph, lines)) is None or len(draws) > len(lines):
         return None
     terms = [[lines[site] for site, _ in term] for term in system.terms]
-    # The purifiers dephase the sites, so other words vanish in the circuit as they do in the state.
+    # Other words vanish in the state, and in the circuit too if each purifier copies its site.
+    flips = ({simulation.lines[w] for w, letter in word.items() if letter != "Z"} for word in words)
+    if not all(vanishes(simulation.graph, flipped) for flipped in flips if flipped):
+        return None
     diagonal = [i for i, word in enumerate(words) if set(word.values()) == {"Z"}]
     supports = [[simulation.lines[wire] for wire in words[i]] for i in diagonal]
     rng, sums, count, shift = np.random.default_rng(1), np.zeros((1 + len(supports), 3)), 0, None

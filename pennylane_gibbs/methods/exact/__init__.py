@@ -19,7 +19,7 @@ from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod, bend_of
 from ..problem import Problem
 from ..recovery import LoneStep
-from .choice import cheaper, cooled_together
+from .choice import as_snakes, cheaper, cooled_together
 from .gates import ExactGates, MovingGates
 
 
@@ -46,7 +46,12 @@ class ExactMethod(PetzMethod):
             return [planned.get(problems[place]) or PetzMethod.compile(self, problems[place])]
 
         if not allows_bonds(problems[0].settings) or not all(map(Chains.of, problems)):
-            return super().compile_each(problems)
+            try:
+                return super().compile_each(problems)
+            except AccuracyError as error:
+                coldest_first = sorted(problems, key=lambda problem: -abs(problem.values[0]))
+                snakes = {own: as_snakes([own], error)[0] for own in coldest_first}
+                return [snakes[problem] for problem in problems]
         # The coldest comes first, so that what a refusal names serves all.
         problems, asked = sorted(problems, key=lambda problem: -abs(problem.values[0])), problems
         found = {problems[0]: cheaper(problems[:1], partial(petz, 0))[0]}

@@ -33,8 +33,13 @@ def cheaper(
 ) -> list[Preparation]:
     """For temperatures that must share their steps. ``petz`` plans the paper's."""
     first = problems[0]
-    if not allows_bonds(first.settings) or (scan := _chains(problems)) is None:
+    if not allows_bonds(first.settings):
         return petz()
+    if (scan := _chains(problems)) is None:
+        try:
+            return petz()
+        except AccuracyError as error:
+            return as_snakes(problems, error)
     scan = scan if run is None else [chains.in_scan(run) for chains in scan]
     bonds: list[Preparation] | AccuracyError | None = None
     # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
@@ -84,6 +89,15 @@ def cooled_together(problems: Sequence[Problem]) -> Scan | None:
     return run
 
 
+def as_snakes(problems: Sequence[Problem], refusal: AccuracyError) -> list[Preparation]:
+    """Bond steps through a strip or a small graph, whose Petz steps met ``refusal``."""
+    tried = allows_bonds(problems[0].settings) and not problems[0].trainable
+    scan = _chains(problems, snakes=True) if tried else None
+    if isinstance(bonds := _bonds(scan) if scan else None, list):
+        return bonds
+    raise (best_refusal(refusal, bonds) if bonds else refusal) from None
+
+
 def is_plain(chains: Chains) -> bool:
     """Whether these are long chains of qubits with no couplings past the nearest neighbour."""
     return not is_small(chains.problem.system) and all(
@@ -99,10 +113,10 @@ def cnots(preparation: Preparation) -> int:
     return sum(counts[id(step.gates)] for step in preparation.steps)
 
 
-def _chains(problems: Sequence[Problem]) -> list[Chains] | None:
+def _chains(problems: Sequence[Problem], snakes: bool = False) -> list[Chains] | None:
     """The graph of the coldest serves all, even where β is zero."""
     coldest = max(problems, key=lambda problem: abs(problem.values[0]))
-    if (chains := Chains.of(coldest, coldest.moving)) is None:
+    if (chains := Chains.of(coldest, coldest.moving, snakes=snakes)) is None:
         return None
     return [chains.at(problem) for problem in problems]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.errors import AccuracyError, out_of_reach
 from ...thermal.mps import ChainState
-from ...thermal.purification import MAX_BOND, forecast
+from ...thermal.purification import forecast
 from ..bonds import Chain, Chains
 from ..cache import CACHE
 from .staircase import Stairs, grouped, memories_for, truncated
@@ -61,7 +61,7 @@ def target_of(chain: Chain, chains: Chains) -> ChainState:
     """The purification, unless a quick look shows that no bond would be enough."""
 
     def purified() -> ChainState:
-        bond, sure = forecast(chain.system, chain.tolerance)
+        bond, sure = forecast(chain.system, chain.tolerance, chain.max_bond)
         if bond is None:
             raise _refusal(chains, sure / chain.tolerance)
         # On the way down, a gapped chain passes through far larger bonds than matter in the end.
@@ -88,7 +88,7 @@ def _refusal(chains: Chains, strain: float) -> AccuracyError:
     whole = 1.5 * strain * (hypot(*(chain.tolerance for chain in chains.parts)) + chains.omitted)
     return out_of_reach(
         f"{problem.settings.accuracy} is out of reach for these {size} sites, with bonds of at "
-        f"most {MAX_BOND} states",
+        f"most {min(chain.max_bond for chain in chains.parts)} states",
         {"epsilon": whole, "site_epsilon": whole / sqrt(size)},
         ("lower beta",),
     )

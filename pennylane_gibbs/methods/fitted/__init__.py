@@ -13,10 +13,11 @@ from ...model.options import Settings
 from ...planning.demands import Demands
 from ...planning.planner import Survey, survey, surveys
 from ...synthesis import Target
+from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod
 from ..problem import Problem
 from ..recovery import LoneStep
-from .bonds import BondFitter, chains_of
+from .bonds import BondFitter
 from .fallback import warn_of_fallback
 from .fitter import Fitter, angle_rates, searched
 from .layers import layered
@@ -87,7 +88,8 @@ class FittedMethod(PetzMethod):
                 return [survey(systems[0], settings, self.demands)]
             return list(surveys(systems, settings, self.demands))
         except AccuracyError as refusal:
-            if not chains_of(max(problems, key=lambda problem: abs(problem.values[0]))):
+            coldest = max(problems, key=lambda problem: abs(problem.values[0]))
+            if not (allows_bonds(settings) and Chains.of(coldest, coldest.moving, snakes=True)):
                 raise
             return [refusal] if len(problems) == 1 else [self._plans([p])[0] for p in problems]
 

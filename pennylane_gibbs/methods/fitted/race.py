@@ -22,7 +22,7 @@ from ...thermal.repeats import Bulk
 from ..bonds import Chains, best_refusal, fits_work_wires, whole_tolerance
 from ..device import on_device
 from ..exact.bonds import exact_scan
-from ..exact.choice import petz_error
+from ..exact.choice import as_snakes, petz_error
 from ..problem import Problem
 from .bonds import BondFitter, chains_of
 from .fallback import NARROW, has_fallen_back
@@ -110,7 +110,7 @@ class Race:
         """The fewest CNOTs. Exact bond steps stand in where no search has succeeded."""
         if not self._entries:
             return exact_steps([self.problem], self._refusal)[0]
-        if all(map(has_fallen_back, self._entries)):
+        if self._chains is not None and all(map(has_fallen_back, self._entries)):
             with suppress(AccuracyError):
                 self._entries += exact_steps([self.problem], self._refusal)
         return min(self._entries, key=self._cnots)
@@ -154,12 +154,14 @@ def scan_of(problems: Sequence[Problem]) -> list[Chains]:
 
 def exact_steps(problems: Sequence[Problem], refusal: AccuracyError) -> list[Preparation]:
     """Exact bond steps of one layout, or else the better of their refusal and the given one."""
+    if not (scan := scan_of(problems)):
+        return as_snakes(problems, refusal)
     try:
-        found = exact_scan(scan) if (scan := scan_of(problems)) else []
+        found = exact_scan(scan)
     except AccuracyError as error:
         raise (
             best_refusal(refusal, error) if problems[0].settings.purifiers == inf else refusal
         ) from None
-    if found and fits_work_wires(found[0], problems[0]):
+    if fits_work_wires(found[0], problems[0]):
         return found
     raise refusal
