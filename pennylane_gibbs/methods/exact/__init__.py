@@ -19,7 +19,7 @@ from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod, bend_of
 from ..problem import Problem
 from ..recovery import LoneStep
-from .choice import as_snakes, cheaper, cooled_together
+from .choice import as_snakes, cheaper, cooled_together, is_plain
 from .gates import ExactGates, MovingGates
 
 
@@ -33,9 +33,10 @@ class ExactMethod(PetzMethod):
         return cheaper([problem], lambda: [PetzMethod.compile(self, problem)])[0]
 
     def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
-        """See :meth:`Method.compile_each`. Any Petz steps that are wanted are planned together."""
+        """See :meth:`Method.compile_each`. Petz steps that are wanted are planned together."""
         planned: dict[Problem, Preparation] = {}
-        together = True
+        # On a plain chain they are wanted at few temperatures.
+        together = not ((chains := Chains.of(problems[0])) and is_plain(chains))
 
         def petz(place: int) -> list[Preparation]:
             nonlocal together
