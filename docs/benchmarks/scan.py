@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pennylane_gibbs import clear_cache, free_energy, thermal_expval
-from tests.reference import chain, grid, heisenberg, ising
+from tests.reference import chain, grid, heisenberg, ising, purify
 
 from .harness import table
 
@@ -41,6 +41,17 @@ def row(name: str, call: str) -> tuple[str, ...]:
     return call, name, f"{coldest:g}", *figures
 
 
+def template_row() -> tuple[str, ...]:
+    """The default method, whose search for gates takes nearly all of the time."""
+    betas, hamiltonian = np.linspace(0.05, 1.0, 20), ising(chain(8))
+    purify(hamiltonian, 0.3, 8)  # loads the search's kernels
+    seconds = _timed(purify, hamiltonian, betas, 8)[1]
+    apart = sum(_timed(purify, hamiltonian, beta, 8)[1] for beta in betas)
+    figures = f"{apart:.2f}", f"{seconds:.2f}", f"{seconds / apart:.2f}", ""
+    return "`GibbsPurification`", "Ising chain, 8 sites", "1", *figures
+
+
 def run() -> str:
     header = "Call", "Model", "Largest β", "20 calls, s", "One call, s", "Ratio", "Gap a site"
-    return table(header, [row(name, call) for call in CALLS for name in MODELS], left=2)
+    rows = [row(name, call) for call in CALLS for name in MODELS]
+    return table(header, [template_row(), *rows], left=2)

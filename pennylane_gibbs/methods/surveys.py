@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..circuits.preparation import Preparation
-from ..model.errors import AccuracyError
+from ..model.errors import AccuracyError, out_of_reach
 from ..model.options import Settings
 from ..planning.demands import Demands
 from ..planning.planner import Required, Survey, survey, surveys
@@ -81,7 +81,14 @@ def trainable_survey(
     tighter = replace(settings, accuracy=settings.accuracy.tightened(factor))
     if tighter == settings:
         return found, settings
-    return _nudged_survey(problem, tighter, demands, retained_sets(found), moving), tighter
+    try:
+        return _nudged_survey(problem, tighter, demands, retained_sets(found), moving), tighter
+    except AccuracyError as error:
+        if not error.reachable:
+            raise
+        asked = f"{settings.accuracy} is out of reach for the derivatives, which are steep here"
+        reachable = {name: factor * value for name, value in error.reachable.items()}
+        raise out_of_reach(asked, reachable, (*error.changes, "pass plain numbers")) from None
 
 
 def _nudged_survey(

@@ -5,6 +5,8 @@ import pennylane as qml
 import pytest
 from pennylane import X, Y, Z
 
+from pennylane_gibbs.model.errors import AccuracyError, out_of_reach
+from pennylane_gibbs.planning.planner import survey
 from tests.reference import chain, dense, gibbs_density, gibbs_root, ising, ising_energy, purify
 
 PAIR = 0.9 * Z(0) @ Z(1) + 0.5 * X(0)
@@ -279,3 +281,19 @@ def test_derivatives_under_noise():
             derivative(trainable(0.6))
     with pytest.raises(ValueError, match="no gates to add noise to"):
         import_jax().jit(noisy("exact", radius=1))(0.6)
+
+
+def test_a_refusal_of_steep_derivatives_names_what_the_user_may_ask(monkeypatch):
+    def planner(system, settings, *others, **options):
+        if settings.accuracy.epsilon < 4e-3:
+            raise out_of_reach("Too fine", {"epsilon": 4e-3}, ("lower beta",))
+        return survey(system, settings, *others, **options)
+
+    def steep(epsilon):  # the state turns at half the size of H, which is 10
+        return purify(10 * Z(0), trainable(0.01), 1, method="exact", schedule=[0], epsilon=epsilon)
+
+    monkeypatch.setattr("pennylane_gibbs.methods.surveys.survey", planner)
+    with pytest.raises(AccuracyError, match=r"epsilon=0\.01 is out of reach") as refusal:
+        steep(1e-2)
+    named = refusal.value.reachable["epsilon"]
+    assert steep(named).estimated_error <= named
