@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 import pennylane as qml
 
-from tests.reference import dense, depth_of, gates_of, gibbs_root, simulate
+from tests.long_chains import gate_error, thermal_chain
+from tests.reference import dense, depth_of, fused_gates, gates_of, gibbs_root, simulate
 
 
 def heavy_hex(rows=8, width=16):
@@ -69,3 +70,23 @@ def noisy_infidelity(operation, hamiltonian, beta, probability):
         density = np.moveaxis(front, range(len(axes)), axes)
     target = gibbs_root(dense(hamiltonian, range(count // 2)), beta).ravel()
     return 1 - np.vdot(target, density.reshape(2**count, -1) @ target).real
+
+
+def measured_error(operation, hamiltonian, beta):
+    """‖prepared − Γ‖₂ of the gates, where site i of ``hamiltonian`` is on the i-th wire.
+
+    Past nine sites it must be a chain of nearest neighbours.
+    """
+    size = len(operation.wires) // 2
+    if size <= 9:
+        target = gibbs_root(dense(hamiltonian, range(size)), beta).ravel()
+        return np.linalg.norm(simulate(fused_gates(operation), operation.wires) - target)
+    qubit = {wire: 2 * (index % size) + index // size for index, wire in enumerate(operation.wires)}
+    gates = [(gate.matrix(), [qubit[wire] for wire in gate.wires]) for gate in gates_of(operation)]
+    # Each gate waits until the first pair that needs it, so that few qubits are ever open.
+    needs, keys = {own: own // 2 for own in qubit.values()}, []
+    for _, qubits in reversed(gates):
+        keys.append(min(needs[own] for own in qubits))
+        needs.update(dict.fromkeys(qubits, keys[-1]))
+    ordered = [gates[index] for index in np.argsort(keys[::-1], kind="stable")]
+    return gate_error(ordered, thermal_chain(hamiltonian, beta, size, int(12 * beta) + 8).tensors)

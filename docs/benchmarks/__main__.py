@@ -14,6 +14,7 @@ NAMES = (
     "energy",
     "scaling",
     "depth",
+    "hardware",
     "lightcone",
     "learning",
     "scan",

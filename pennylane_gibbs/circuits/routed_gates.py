@@ -18,7 +18,22 @@ class RoutedGates(ListedGates):
 
     def __init__(self, gates: ListedGates, edges: Edges) -> None:
         self.gates, self.edges = gates, edges
-        self.isometry, self.num_qubits, self.bend = gates.isometry, gates.num_qubits, gates.bend
+        self.num_qubits, self.bend = gates.num_qubits, gates.bend
+
+    @property
+    def isometry(self) -> np.ndarray:  # type: ignore[override]
+        """See :attr:`StepGates.isometry`."""
+        return self.gates.isometry
+
+    @property
+    def num_inputs(self) -> int:
+        """See :attr:`ListedGates.num_inputs`."""
+        return self.gates.num_inputs
+
+    @property
+    def table(self) -> np.ndarray | None:
+        """See :attr:`ListedGates.table`."""
+        return self.gates.table
 
     def gate_counts(self) -> dict[str, int]:
         """See :meth:`StepGates.gate_counts`."""

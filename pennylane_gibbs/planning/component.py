@@ -88,7 +88,9 @@ class ComponentPlanner:
         elif route is Route.MPO:
             atlas = StripAtlas(system, allowance.aim, request.scan, self._depth)
         elif route is Route.FRONTIER:
-            wires = 0 if request.settings.coupling else request.demands.table_wires
+            # Between the moves of a coupling map, a simulator takes a table as a matrix.
+            most = request.demands.max_wires if request.settings.coupling else inf
+            wires = int(min(request.demands.table_wires, most))
             atlas = FrontierAtlas(system, allowance.aim, wires)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)

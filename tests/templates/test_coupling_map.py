@@ -8,6 +8,7 @@ import pennylane as qml
 import pytest
 from pennylane import numpy as pnp
 
+import pennylane_gibbs as gibbs
 from tests.hardware import check_gates, final_state, ladder, line
 from tests.reference import (
     chain,
@@ -15,6 +16,7 @@ from tests.reference import (
     gates_of,
     gibbs_density,
     gibbs_root,
+    grid,
     ising,
     petz_map,
     purify,
@@ -77,6 +79,25 @@ def test_one_work_wire_at_the_end_of_a_line_costs_no_moves():
         return qml.expval(qml.Z(17) @ qml.Z(20))
 
     assert correlation() == pytest.approx(np.tanh(1) ** 3, abs=1e-2)
+
+
+def test_the_steps_of_a_classical_lattice_stay_tables(tmp_path):
+    hamiltonian, device = ising(grid(4, 4), field=0), nx.grid_2d_graph(6, 6)
+    where, options = gibbs.place(hamiltonian, device), {"method": "exact"}
+    placed = where.hamiltonian, 0.5, where.wires, where.purifier_wires
+    gibbs.save(qml.GibbsPurification(*placed, coupling_map=device, **options), tmp_path / "a.json")
+    operation, free = gibbs.load(tmp_path / "a.json"), purify(hamiltonian, 0.5, 16, **options)
+    check_gates(operation, device)
+    assert operation.gate_counts()["CNOT"] < 5 * free.gate_counts()["CNOT"]
+
+    spins = 1 - 2 * (np.arange(2**16)[:, None] >> np.arange(16) & 1)
+    weights = np.exp(0.5 * sum(spins[:, a] * spins[:, b] for a, b in grid(4, 4)))
+    observable = qml.Z([where.wires[5]]) @ qml.Z([where.wires[10]])
+    tape = qml.tape.QuantumScript([operation], [qml.expval(observable)])
+    expected = np.average(spins[:, 5] * spins[:, 10], weights=weights)
+    assert qml.execute([tape], qml.device("gibbs.lightcone"))[0] == pytest.approx(
+        expected, abs=0.02
+    )
 
 
 def test_sites_of_three_levels_and_other_labels():

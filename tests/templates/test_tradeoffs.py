@@ -6,13 +6,11 @@ import pytest
 from pennylane import numpy as pnp
 
 import pennylane_gibbs as gibbs
-from tests.hardware import check_gates, final_state, ladder, line, noisy_infidelity
-from tests.long_chains import gate_error, thermal_chain
+from tests.hardware import check_gates, final_state, ladder, line, measured_error, noisy_infidelity
 from tests.reference import (
     chain,
     dense,
     depth_of,
-    gates_of,
     gibbs_density,
     ising,
     lattice_model,
@@ -23,34 +21,18 @@ from tests.reference import (
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.race.chains_of", lambda problem: None)
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.cells._WORK", 1e6)
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.mending._POLISH", 0)
     yield
     gibbs.clear_cache()
 
 
-def check_chain(operation, hamiltonian, beta, size):
-    """The measured error of the gates is the one reported, and each site's is within 1e-2."""
-    gates = [
-        (g.matrix(), [2 * (w % size) + w // size for w in g.wires]) for g in gates_of(operation)
-    ]
-    # Gates on other wires commute, so the simulation may finish the left end first.
-    reach, keys = [0] * 2 * size, []
-    for _, qubits in gates[::-1]:
-        keys.append(min(reach[q] or q // 2 + 1 for q in qubits))
-        for qubit in qubits:
-            reach[qubit] = keys[-1]
-    ordered = [gates[i] for i in np.argsort(keys[::-1], kind="stable")]
-    error = gate_error(ordered, thermal_chain(hamiltonian, beta, size, 12).tensors)
-    assert 0.9 * operation.estimated_error <= error <= operation.estimated_error <= 1e-2 * size**0.5
-    assert max(step.error for step in operation.plan.steps) <= 1e-2
-
-
 def test_a_front_halves_the_depth_of_a_sweep(tmp_path):
-    hamiltonian, options = ising(chain(8)), {"coupling_map": line(8), "max_depth": 18}
+    hamiltonian, options = ising(chain(8)), {"coupling_map": line(8), "max_depth": 17}
     operation = purify(hamiltonian, 1, 8, epsilon=0.02, **options)
     check_gates(operation, line(8))
-    assert operation.depth() <= 18 and operation.plan.schedule == "layered"
+    assert operation.depth() <= 17 and operation.plan.schedule == "layered"
     assert true_error(operation, hamiltonian, 1) <= operation.estimated_error <= 0.02
     gibbs.save(operation, tmp_path / "state.json")
     loaded = gibbs.load(tmp_path / "state.json")
@@ -67,7 +49,9 @@ def test_the_depth_of_a_warm_chain_is_far_below_its_length():
     operation = purify(hamiltonian, 0.2, 60, **options)
     check_gates(operation, ladder(60))
     assert operation.depth() <= 10
-    check_chain(operation, hamiltonian, 0.2, 60)
+    error = measured_error(operation, hamiltonian, 0.2)
+    assert 0.9 * operation.estimated_error <= error <= operation.estimated_error <= 1e-2 * 60**0.5
+    assert max(step.error for step in operation.plan.steps) <= 1e-2
 
 
 def test_a_refusal_names_a_depth_that_works():

@@ -25,8 +25,10 @@ _SHARE = 0.75
 # Twice the depth is worth this many gates a pair, over ln 2.
 _DEPTH_PRICE = 10.0
 _WEIGHT = 4.0
-# A search that is so many times too costly ends early.
-_HOPELESS = 12
+# A search ends early if it could not meet its goal even by gaining this factor over all its work.
+_HOPELESS = 30
+# The effort for a brickwork is 1 if the front that it would replace is so deep, within these limits.
+_WORTH, _EFFORTS = 14, (0.3, 6)
 
 
 class Cells:
@@ -69,7 +71,7 @@ class Cells:
         """The chain of an accurate brickwork, if one is found that is less deep than that."""
         links = conjugates(self._target.ring(2, self._loss)[0])
         space = self._space(2, lambda cell: Cell(cell, links, 0.0), self._tiled)
-        cell, met = self._search(space, 2)
+        cell, met = self._search(space, 2, effort=np.clip((deepest / _WORTH) ** 3, *_EFFORTS))
         chain = self._tiled(cell)
         return chain if met and chain.depths().max() < deepest else None
 
@@ -84,31 +86,30 @@ class Cells:
         return Space(overlap, edges, price)
 
     def _search(
-        self, space: Space, period: int, start: Bricks | None = None
+        self, space: Space, period: int, start: Bricks | None = None, effort: float = 1.0
     ) -> tuple[Bricks, bool]:
+        """The best cell, and whether it is accurate enough."""
+        budget = effort * _WORK
         goal, work, walkers = period * self._each, 0.0, []
-        best: tuple[tuple[float, float], Bricks] | None = None
+        best = (math.inf, 0.0), start or self._drawn(period)
 
         def note(walker: Walker) -> None:
             nonlocal best
-            if best is None or (max(walker.cost, goal), walker.price) < best[0]:
+            if (max(walker.cost, goal), walker.price) < best[0]:
                 best = (max(walker.cost, goal), walker.price), walker.bricks
             self._tick()
 
         if start is not None:
             note(walker := Walker(space, start, 4 * _WEIGHT, self._rng))
             walkers.append(walker)
-        while start is None and work < _WORK / 3:
+        while start is None and work < budget / 3:
             walkers.append(Walker(space, self._drawn(period), _WEIGHT * period, self._rng))
             work += 1000 + walkers[-1].work
             note(walkers[-1])
-        while work < _WORK:
+        while work < budget:
             walkers.sort(key=lambda w: w.price + 2 * _WEIGHT * period * math.log(max(w.cost, goal)))
-            del walkers[math.ceil(1.5 * _RUNS * (1 - work / _WORK)) :]
-            if (
-                min(walker.cost for walker in walkers) > _HOPELESS * goal
-                and work > _WORK / period / 1.5
-            ):
+            del walkers[math.ceil(1.5 * _RUNS * (1 - work / budget)) :]
+            if start is None and best[0][0] > 2 * goal * _HOPELESS ** (1 - work / budget):
                 break
             for walker in walkers:
                 work -= walker.work
@@ -117,7 +118,6 @@ class Cells:
                 change = 1.04 if walker.cost > goal else 0.96
                 walker.weight = min(max(change * walker.weight, period), 40 * period)
                 note(walker)
-        assert best is not None
         return best[1], best[0][0] <= goal
 
     def _from_staircase(self) -> Bricks | None:
@@ -151,10 +151,12 @@ class Cells:
     def _drawn(self, period: int) -> Bricks:
         """Gates between pairs with gates within them in between, on random axes."""
         rng, gates = self._rng, list[tuple[Pair, float]]()
-        rounds = rng.integers(1, MAX_CROSSINGS // 2 + 1 if period == 1 else MAX_CROSSINGS - 1)
+        rounds = rng.integers(1, (MAX_CROSSINGS // 2 if period == 1 else MAX_CROSSINGS - 1) + 1)
         pace = rng.uniform(0.4, 3) if period == 1 else 3.0
+        # Good brickworks spread correlations first, and involve the purifiers late.
+        lateness = 0.0 if period == 1 else rng.uniform(0, 3)
         for turn in range(rounds + 1):
-            if turn == rounds or rng.random() < 0.8:
+            if turn == rounds or rng.random() < 0.8 * ((turn + 1) / rounds) ** lateness:
                 gates += [((2 * j, 2 * j + 1), (turn - 0.5) * pace) for j in range(period)]
             if turn < rounds:
                 a, b = self._bonds[int(rng.integers(len(self._bonds))) if rng.random() < 0.5 else 0]
