@@ -10,7 +10,7 @@ from ..model.graph import bandwidth
 from ..model.options import Order
 from ..model.progress import progress_bar
 from ..model.system import System
-from ..thermal.choice import Route, routes
+from ..thermal.choice import Route, is_small, routes
 from ..thermal.clusters import MIN_ORDER, affordable
 from ..thermal.marginal import Marginal
 from . import schedules
@@ -38,6 +38,7 @@ class ComponentPlanner:
             for route in routes(system)
             if route is not Route.CLUSTERS or affordable(system, MIN_ORDER)
             if route is not Route.FRONTIER or takes_frontiers(system, request)
+            if route is not Route.DENSE or request.demands.patient or is_small(system)
         ]
         widest = max(map(len, request.required.values()), default=0)
         if Route.FRONTIER in self._routes and 2 ** (widest + 1) > Atlas.widest:

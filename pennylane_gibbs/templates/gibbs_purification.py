@@ -32,7 +32,8 @@ class GibbsPurification(StateTemplate):
 
     Here b runs over the basis states of ``wires``, and Z = tr e^(−βH). The state of ``wires`` alone
     is then γ. Sites are added one at a time, each by a Petz recovery that reads only a few of the
-    sites before it.
+    sites before it. On a chain, a step may act on their purifiers too, where that is cheaper or
+    nothing else reaches so cold; ``plan`` shows it.
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, ``PauliSentence`` or ``FermiSentence``
@@ -42,7 +43,8 @@ class GibbsPurification(StateTemplate):
 
     Keyword Args:
         epsilon (float): the largest error ‖prepared − Γ‖₂ of the whole state; 1e-2 by default
-        site_epsilon (float): instead, the largest error of each step
+        site_epsilon (float): instead, the largest error of each step, and on a chain that of the
+            whole state over the root of the number of sites
         radius (int): instead, retain the prepared sites within this distance
         buffer (int): with ``radius``, use only the terms within ``radius + buffer``
         schedule: ``"sweep"``, ``"colored"``, ``"dissection"``, or a sequence of sites, in which

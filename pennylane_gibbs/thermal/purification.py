@@ -86,6 +86,8 @@ def forecast(
         if error * ratio**doublings <= tolerance:
             needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
             return min(max(ceil(needed), _AMPLE), max_bond), tolerance
+        if bond == bonds[1] and error * ratio ** (2 * doublings) > 30 * tolerance:
+            return None, error
     hopeful = error * ratio ** (1.3 * doublings) <= tolerance
     return max_bond if hopeful else None, error * ratio ** min(max(doublings - 1, 0), 1)
 
@@ -96,10 +98,12 @@ def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Ite
         yield from [0.0] * len(bonds)
         return
     system = _as_qubits(system)
-    felt = np.convolve(system.strengths, np.ones(min(_PIECE, len(system))), "valid")
+    # A piece much shorter than β is in its ground state, which flatters a critical chain.
+    length = min(int(np.clip(system.strengths.max(), _PIECE, 3 * _PIECE)), len(system))
+    felt = np.convolve(system.strengths, np.ones(length), "valid")
     strongest = np.flatnonzero(felt >= 0.999 * felt.max())
     start = int(strongest[len(strongest) // 2])
-    piece = system.patch(range(start, min(start + _PIECE, len(system))))
+    piece = system.patch(range(start, start + length))
     scale = sqrt(sum(system.qubits))
     cutoff = float(np.clip(tolerance / scale / 6, 1e-10, 1e-3))
     for bond in bonds:

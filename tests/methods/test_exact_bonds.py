@@ -159,3 +159,8 @@ def test_site_epsilon_holds_the_measured_error_of_petz_steps():
     assert len(operation.plan.steps[30].retained) == 3
     error = chain_error(operation, thermal_chain(hamiltonian, 2.0, 60, 24), decomposed=False)
     assert error <= operation.estimated_error <= error + 0.1 * allowed <= allowed
+
+
+def test_a_cold_ladder_of_twelve_qubits_is_not_diagonalised(monkeypatch):
+    monkeypatch.delattr("pennylane_gibbs.planning.component.WholeAtlas")
+    assert has_bond_steps(purify(ising(grid(2, 6)), 4.0, 12, method="exact", site_epsilon=1e-3))

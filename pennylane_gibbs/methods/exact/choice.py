@@ -10,7 +10,9 @@ import numpy as np
 from ...circuits.preparation import Preparation
 from ...model.errors import AccuracyError
 from ...model.graph import bandwidth
-from ...thermal.choice import is_small
+from ...planning.demands import Demands
+from ...planning.planner import survey
+from ...thermal.choice import Route, is_small, routes
 from ...thermal.linalg import with_identity
 from ...thermal.mpo import ThermalMPO
 from ...thermal.petz import as_operator, petz_isometry
@@ -22,6 +24,7 @@ from .bonds import exact_scan
 from .flights import target_of
 from .staircase import step_cnots
 
+_IMPATIENT = Demands(0.98, 0.98, max_wires=11, patient=False)
 _SAMPLES = 16
 _TIE = 1.03
 _TRIFLE = 10  # CNOTs, which are not worth a circuit unlike the trainable one
@@ -47,6 +50,8 @@ def cheaper(
         bonds = _bonds(scan)
         if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
             return bonds
+    if _would_diagonalise(scan) and isinstance(bonds := bonds or _bonds(scan), list):
+        return bonds
     try:
         planned = petz()
     except AccuracyError as error:
@@ -127,6 +132,19 @@ def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:
     except AccuracyError as error:
         return error if scan[0].problem.settings.purifiers == inf else None
     return found if fits_work_wires(found[0], scan[0].problem) else None
+
+
+def _would_diagonalise(scan: Sequence[Chains]) -> bool:
+    """Whether Petz steps would take minutes to plan, and retain nearly everything."""
+    coldest = max(scan, key=lambda chains: abs(chains.problem.values[0]))
+    systems = {chain.system for chain in coldest.parts}
+    if all(is_small(system) or Route.DENSE not in routes(system) for system in systems):
+        return False
+    try:
+        survey(coldest.problem.system, coldest.problem.settings, _IMPATIENT)
+    except AccuracyError:
+        return True
+    return False
 
 
 def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
