@@ -27,7 +27,7 @@ _DEPTH_PRICE = 10.0
 _WEIGHT = 4.0
 # A search ends early if it could not meet its goal even by gaining this factor over all its work.
 _HOPELESS = 30
-# The effort for a brickwork is 1 if the front that it would replace is so deep, within these limits.
+# The depth of a front whose replacement by a brickwork is worth effort 1, and the effort's limits.
 _WORTH, _EFFORTS = 14, (0.3, 6)
 
 
