@@ -18,8 +18,8 @@ from .bricks import Bricks, across, random_spinors
 
 # The search sees the target cut by this share of a pair's error.
 _CUT = 0.05
-# Shorter chains have no middle to fit a cell to.
-_SHORTEST = 5
+# Shorter chains have no middle to fit the cell of a front to, or that of a brickwork.
+_SHORTEST, _SHORTEST_BRICKWORK = 5, 7
 _SIDES = (0, 2), (1, 3), (1, 2), (0, 3)
 
 
@@ -66,7 +66,8 @@ def fit_layers(
         else:
             cells = Cells(target, bonds, each, loss, rng, tick)
             start = cells.front()
-            start = cells.brickwork(start.depths().max()) or start
+            if count >= _SHORTEST_BRICKWORK:
+                start = cells.brickwork(start.depths().max()) or start
         gates = _lowered(mend(start, conjugates(target.cut(loss)), bonds, goal, rng, tick))
         survey = Survey(_raised(gates, 2 * count, target.real), conjugates(target.tensors))
     error = math.sqrt(max(-2 * math.expm1(-survey.cost / 2), 0) + count * FINEST**2)
