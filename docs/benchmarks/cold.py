@@ -8,40 +8,41 @@ from tests.reference import chain, heisenberg, ising, purify, true_error
 from .harness import cnot_cost, isolated, table, template_cnots
 
 MODELS = {"−ΣZZ − ΣX": ising, "¼Σ(XX+YY+ZZ)": heisenberg}
+# The last entry counts the slices of the reference's product formula. It is 0 where that would
+# take too long, and on six sites, which are diagonalised.
 ROWS = [
-    ("−ΣZZ − ΣX", 32, 1, "site_epsilon", 5e-3),
-    ("−ΣZZ − ΣX", 32, 4, "site_epsilon", 2e-3),
-    ("−ΣZZ − ΣX", 32, 8, "site_epsilon", 1e-2),
-    ("−ΣZZ − ΣX", 32, 16, "site_epsilon", 1e-2),
-    ("−ΣZZ − ΣX", 1000, 16, "site_epsilon", 1e-2),
-    ("¼Σ(XX+YY+ZZ)", 32, 4, "site_epsilon", 1e-2),
-    ("¼Σ(XX+YY+ZZ)", 32, 8, "site_epsilon", 1e-2),
-    ("¼Σ(XX+YY+ZZ)", 6, 2, "epsilon", 1e-3),
+    ("−ΣZZ − ΣX", 32, 1, "site_epsilon", 5e-3, 16),
+    ("−ΣZZ − ΣX", 32, 4, "site_epsilon", 2e-3, 48),
+    ("−ΣZZ − ΣX", 32, 8, "site_epsilon", 1e-2, 40),
+    ("−ΣZZ − ΣX", 32, 16, "site_epsilon", 1e-2, 80),
+    ("−ΣZZ − ΣX", 1000, 16, "site_epsilon", 1e-2, 0),
+    ("¼Σ(XX+YY+ZZ)", 32, 4, "site_epsilon", 1e-2, 10),
+    ("¼Σ(XX+YY+ZZ)", 32, 8, "site_epsilon", 1e-2, 0),
+    ("¼Σ(XX+YY+ZZ)", 6, 2, "epsilon", 1e-3, 0),
 ]
-# Longer chains are not simulated, as the reference takes a product formula over all their sites.
-SIMULATED = 32
 
 
-def _compile(name: str, size: int, beta: float, kind: str, accuracy: float) -> tuple:
+def _compile(name: str, size: int, beta: float, kind: str, accuracy: float, slices: int) -> tuple:
     hamiltonian = MODELS[name](chain(size))
-    start = time.perf_counter()
+    start = time.process_time()
     operation = purify(hamiltonian, beta, size, **{kind: accuracy}, progress=False)
-    seconds, error = time.perf_counter() - start, None
+    seconds, error = time.process_time() - start, None
     if size <= 8:
         error = true_error(operation, hamiltonian, beta)
-    elif size <= SIMULATED:
-        error = chain_error(operation, thermal_chain(hamiltonian, beta, size, int(16 + 6 * beta)))
+    elif slices:
+        error = chain_error(operation, thermal_chain(hamiltonian, beta, size, slices))
     return cnot_cost(template_cnots(operation))[0], operation.estimated_error, error, seconds
 
 
 def run() -> str:
     isolated(_compile, *ROWS[0])  # numba compiles its kernels once for each installation
     rows = []
-    for name, size, beta, kind, accuracy in ROWS:
-        cnots, stated, error, seconds = isolated(_compile, name, size, beta, kind, accuracy).value
+    for row in ROWS:
+        name, size, beta, kind, accuracy, _ = row
+        cnots, stated, error, seconds = isolated(_compile, *row).value
         scale = size**0.5 if kind == "site_epsilon" else 1
         errors = (f"{value / scale:.1e}" if value else "" for value in (stated, error))
         asked = f"`{kind}={accuracy:g}`"
         rows.append((name, asked, size, beta, f"{cnots / size:.1f}", *errors, f"{seconds:.0f} s"))
-    header = "Chain", "Accuracy", "Sites", "β", "CNOTs a site", "Stated error", "Simulated", "Time"
+    header = "Chain", "Accuracy", "Sites", "β", "CNOTs a site", "Stated error", "Simulated", "CPU"
     return table(header, rows, left=2)

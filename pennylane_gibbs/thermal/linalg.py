@@ -1,6 +1,6 @@
 """Small pieces of linear algebra that the other modules share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
 
 import numpy as np
@@ -40,3 +40,19 @@ def extend(matrix: np.ndarray, places: Sequence[int], dims: Sequence[int]) -> np
     order = [*places, *(site for site in range(len(dims)) if site not in places)]
     padded = with_identity(matrix, prod(dims) // len(matrix))
     return reorder(padded, [dims[site] for site in order], np.argsort(order).tolist())
+
+
+def lbfgs_direction(
+    gradient: np.ndarray,
+    pairs: Sequence[tuple[np.ndarray, np.ndarray]],
+    inverse: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """The two-loop recursion over pairs (step, change of the gradient)."""
+    shares = []
+    for step, change in reversed(pairs):
+        shares.append(step @ gradient / (step @ change))
+        gradient = gradient - shares[-1] * change
+    direction = inverse(gradient)
+    for (step, change), share in zip(pairs, reversed(shares), strict=True):
+        direction = direction + (share - change @ direction / (step @ change)) * step
+    return direction

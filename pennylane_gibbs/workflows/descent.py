@@ -1,11 +1,12 @@
 """Two ways down the loss of a fit. Each yields its points, and raises if it cannot go on."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..model.errors import AccuracyError
+from ..thermal.linalg import lbfgs_direction
 from .loss import FitLoss, Point
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -37,7 +38,7 @@ def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterat
     best = np.inf
     while True:
         yield point
-        step = -_lbfgs(point.gradient, pairs, loss.inverse_hessian(point.x))
+        step = -lbfgs_direction(point.gradient, pairs, loss.inverse_hessian(point.x))
         length = loss.length(step)
         if point.residual <= goals[0] and precision <= goals[0]:
             if length <= _SETTLED:
@@ -93,20 +94,6 @@ def _search(loss: FitLoss, start: Point, step: np.ndarray, precision: float) -> 
 
 def _within(loss: FitLoss, step: np.ndarray, limit: float) -> np.ndarray:
     return step * (limit / max(loss.length(step), limit))
-
-
-def _lbfgs(
-    gradient: np.ndarray, pairs: Sequence[Pair], inverse: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """The two-loop recursion."""
-    shares = []
-    for step, change in reversed(pairs):
-        shares.append(step @ gradient / (step @ change))
-        gradient = gradient - shares[-1] * change
-    direction = inverse(gradient)
-    for (step, change), share in zip(pairs, reversed(shares), strict=True):
-        direction = direction + (share - change @ direction / (step @ change)) * step
-    return direction
 
 
 def stochastic(loss: FitLoss, x: np.ndarray, precision: float) -> Iterator[Point]:

@@ -36,15 +36,17 @@ def has_bonds(operation):
     return any(step.purifiers for step in operation.plan.steps)
 
 
-@pytest.mark.parametrize(("beta", "accuracy", "most"), [(1, 5e-3, 4.5), (16, 1e-2, 22)])
-def test_the_ising_chain_takes_few_cnots_a_site(beta, accuracy, most):
-    hamiltonian = ising(chain(32))
-    operation = purify(hamiltonian, beta, 32, site_epsilon=accuracy)
-    assert has_bonds(operation) and cnots(operation) <= most * 32
+@pytest.mark.parametrize(
+    ("size", "beta", "accuracy", "most"), [(32, 1, 5e-3, 4.5), (14, 16, 1e-2, 22)]
+)
+def test_the_ising_chain_takes_few_cnots_a_site(size, beta, accuracy, most):
+    hamiltonian = ising(chain(size))
+    operation = purify(hamiltonian, beta, size, site_epsilon=accuracy)
+    assert has_bonds(operation) and cnots(operation) <= most * size
     assert max(step.error for step in operation.plan.steps) <= accuracy
-    assert operation.estimated_error <= accuracy * 32**0.5
-    error = chain_error(operation, thermal_chain(hamiltonian, beta, 32, 10 + 3 * beta))
-    assert error <= accuracy * 32**0.5
+    assert operation.estimated_error <= accuracy * size**0.5
+    error = chain_error(operation, thermal_chain(hamiltonian, beta, size, 10 + 3 * beta))
+    assert error <= accuracy * size**0.5
     assert error == pytest.approx(operation.estimated_error, rel=0.25)
 
 

@@ -32,6 +32,11 @@ class Goal:
             return point.cost / self.total
         return max(point.cost / self.total, point.shares.max() / self.each)
 
+    def excess(self, point: Point) -> float:
+        """The least cost that must go."""
+        over = (point.shares - self.each).clip(0).sum() if self.each < self.total else 0.0
+        return max(point.cost - self.total, over)
+
     def strains(self, point: Point) -> np.ndarray:
         """For each step, the strain that its gates could relieve."""
         if self.each >= self.total:

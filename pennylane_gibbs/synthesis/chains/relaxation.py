@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...thermal.linalg import lbfgs_direction
 from .environments import evolve, pull
 from .metric import Solver, blocks
 from .overlaps import Overlap, Point
@@ -35,7 +36,7 @@ def relax(
             [evaluator.parameters(network) for network in point.networks[:-1]], dtype=int
         )
         for index in range(_STEPS):
-            step = _direction(solve, history, slope)
+            step = lbfgs_direction(slope, history, solve)
             if step @ slope < 0.05 * stall * size:
                 if index == 0:
                     return point
@@ -75,17 +76,3 @@ def _factorise(overlap: Overlap, point: Point, damping: float) -> Solver:
         density = evolve(density, tensor)
         overlap.evaluator.work += steps[-1].work
     return overlap.solver(steps, damping)
-
-
-def _direction(
-    solve: Solver, history: list[tuple[np.ndarray, np.ndarray]], slope: np.ndarray
-) -> np.ndarray:
-    """The two-loop recursion over pairs (step, fall of the slope)."""
-    shares = []
-    for step, fall in reversed(history):
-        shares.append(step @ slope / (step @ fall))
-        slope = slope - shares[-1] * fall
-    direction = solve(slope)
-    for (step, fall), share in zip(history, reversed(shares), strict=True):
-        direction = direction + (share - fall @ direction / (step @ fall)) * step
-    return direction

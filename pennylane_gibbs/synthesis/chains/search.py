@@ -33,6 +33,8 @@ _CELL = 0.95
 _STAMINA, _STAMINA_A_STEP = 3e7, 4e6
 # At effort 1, shortening gets this much work for each gate, within limits for each step.
 _WORK_A_GATE, _WORK_A_STEP, _WORK = 2e4, 3e5, 5e6
+# For the Gauss–Newton matrices of the steps that are fitted together.
+_MOST_BYTES = 2**31
 
 
 class ChainSearch:
@@ -60,7 +62,9 @@ class ChainSearch:
         """Networks, and whether they meet the goal or are those at which the search gave up."""
         count, memory, real = len(self._staircase), self._staircase.memory, self._evaluator.real
         point, cell = self._uniform(start.cell if start else ())
-        if point is None:
+        if point is None and not self._has_room(count):
+            point = self._chain.at([Network.empty(len(mask)) for mask in self._staircase.allowed])
+        elif point is None:
             networks = start.steps if start and len(start.steps) == count else ()
             networks = networks or list(map(self._petz, range(count), self._staircase.allowed))
             point = self._finish(self._shaper, self._chain.at(networks), self._most)
@@ -70,6 +74,8 @@ class ChainSearch:
         self, start: Sequence[Network], watch: Callable[[list[Network], list[Network]], None]
     ) -> list[Network]:
         """Networks that only add gates to those of another state, in the sight of ``watch``."""
+        if not self._has_room(len(start)):
+            return list(start)
         point = relax(self._chain, self._chain.at(start), 20, 0.05)
         stamina = _STAMINA + _STAMINA_A_STEP * len(start)
         return self._shaper.grow(point, stamina, watch=watch)[-1].networks
@@ -151,6 +157,10 @@ class ChainSearch:
         networks[first:last] = self._finish(shaper, part, 2 * part.gates + 100, share).networks
         return self._chain.at(networks)
 
+    def _has_room(self, steps: int) -> bool:
+        rotations = 4**self._staircase.memory * self._evaluator.planes // 2
+        return 16 * steps * rotations**2 <= _MOST_BYTES
+
     def _petz(self, step: int, allowed: np.ndarray) -> Network:
         qubits, inputs = self._staircase.qubits[step], self._staircase.inputs[step]
         return petz_network(self._shaper, self._target, qubits, allowed, inputs)
@@ -158,6 +168,8 @@ class ChainSearch:
     def _finish(self, shaper: Shaper, point: Point, most: float, share: float = 1.0) -> Point:
         """Grow until the shaper's goal is met, and then shorten with a share of the effort."""
         count = len(point.networks)
+        if not self._has_room(count):
+            return point
         point = shaper.grow(point, _STAMINA + _STAMINA_A_STEP * count, most)[-1]
         if shaper.goal.strain(point) > 1 or not share * self._effort:
             return point

@@ -143,9 +143,10 @@ class Shaper:
             return False
         last, earlier = points[-1], points[-_PATIENCE]
         strain, longest = self.goal.strain(last), max(map(len, last.networks))
-        gain = math.log(
-            max(earlier.cost / max(last.cost, 1e-20), self.goal.strain(earlier) / strain)
-        )
+        gain = math.log(max(earlier.cost / last.cost, self.goal.strain(earlier) / strain))
+        # Near the goal, the last few steps that are too coarse hardly show in either figure.
+        if self.goal.excess(last) < 0.8 * self.goal.excess(earlier) and strain < 2:
+            return longest > _MOST_GATES
         if gain < 0.05 or longest > _MOST_GATES:
             return True
         needed = last.gates + (last.gates - earlier.gates) * math.log(strain) / gain
@@ -156,9 +157,7 @@ class Shaper:
         strained = self.goal.strains(point) > 1
         options = [(*self._extended(point, i), i) for i in np.flatnonzero(strained).tolist()]
         options.sort(key=lambda option: -option[0])
-        needed = point.cost - self.goal.total
-        if self.goal.each < self.goal.total:
-            needed = max(needed, (point.shares - self.goal.each).clip(0).sum())
+        needed = self.goal.excess(point)
         networks = list(point.networks)
         for rate, network, index in options:
             if rate >= _SHARE * options[0][0] and needed >= 0:
