@@ -15,6 +15,7 @@ from tests.reference import (
     gates_of,
     heisenberg,
     ising,
+    ising_energy,
     purify,
     true_error,
 )
@@ -110,3 +111,26 @@ def test_a_fallback_warns_and_names_an_accuracy_that_is_cheap(hasty):
     named = float(str(caught[0].message).split("About site_epsilon=")[1].split()[0])
     assert named < 1e-2
     assert cnots(purify(hamiltonian, 16.0, 14, site_epsilon=named)) <= 50 * 14
+
+
+def test_temperatures_of_a_scan_start_each_other(hasty, capsys):
+    hamiltonian, betas = ising(chain(14)), [6.0, 8.0]
+    options = {"method": "fitted", "precision": 2e-2, "progress": True}
+    found = gibbs.thermal_expval(hamiltonian, betas, [hamiltonian.operation() / 27], **options)
+    expected = [ising_energy(np.ones(13), np.ones(14), beta) / 27 for beta in betas]
+    assert found.values[:, 0] == pytest.approx(expected, abs=2e-2)
+    assert "Fitting the chain" in capsys.readouterr().err
+
+
+def test_a_cold_gradient_takes_exact_steps_and_says_so():
+    hamiltonian = ising(chain(20))
+
+    @qml.qnode(qml.device("gibbs.lightcone"))
+    def energy(beta):
+        purify(hamiltonian, beta, 20, site_epsilon=1e-2)
+        return qml.expval(hamiltonian.operation())
+
+    with pytest.warns(UserWarning, match="No short circuit.*not trainable"):
+        slope = qml.grad(energy)(qml.numpy.array(8.0))
+    ahead, behind = (ising_energy(np.ones(19), np.ones(20), beta) for beta in (8.01, 7.99))
+    assert slope == pytest.approx((ahead - behind) / 0.02, abs=2e-3)

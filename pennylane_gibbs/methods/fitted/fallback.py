@@ -10,6 +10,7 @@ from ...planning.demands import Demands
 from ...planning.planner import survey
 from ...synthesis.chains import easy_error
 from ..bonds import whole_tolerance
+from ..exact.gates import ExactGates
 from ..problem import Problem
 from .bonds import chains_of
 
@@ -22,7 +23,8 @@ _ROUGH_BOND = 32
 
 def has_fallen_back(preparation: Preparation) -> bool:
     """Whether a step has the long constructive circuit."""
-    return max(preparation.cnots) >= _CONSTRUCTIVE
+    exact = isinstance(preparation.steps[-1].gates, ExactGates)
+    return exact or max(preparation.cnots) >= _CONSTRUCTIVE
 
 
 def warn_of_fallback(
