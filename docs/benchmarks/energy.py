@@ -27,14 +27,15 @@ def _ours(name: str, precision: float) -> float:
     return float(np.sum(thermal_expval(hamiltonian, 1.0, hamiltonian, precision=precision).values))
 
 
-def _tenpy(name: str, steps: int, cutoff: float) -> float:
+def tenpy_energy(
+    couplings: np.ndarray, fields: np.ndarray, beta: float, steps: int, cutoff: float
+) -> float:
     """Second-order purification TEBD in imaginary time. Parity sectors make it slower here."""
     logging.disable(logging.WARNING)
-    couplings, fields = CHAINS[name]
-    model = TFIChain({"L": SITES, "J": couplings[1:], "g": fields, "conserve": None})
-    state = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=SITES)
-    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": 0.5 / steps}
-    PurificationTEBD(state, model, options).run_imaginary(0.5)
+    model = TFIChain({"L": len(fields), "J": couplings[1:], "g": fields, "conserve": None})
+    state = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=len(fields))
+    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": beta / 2 / steps}
+    PurificationTEBD(state, model, options).run_imaginary(beta / 2)
     return float(np.sum(model.bond_energies(state)))
 
 
@@ -49,7 +50,9 @@ def run() -> str:
         ours = compared(name, partial(_figures, exact), _ours, name, 1e-3)
         runs = {"`thermal_expval`, `precision=1e-3`": ours}
         for steps in (4, 13):
-            runs[f"TeNPy, {steps} time steps"] = isolated(_tenpy, name, steps, 1e-6)
+            runs[f"TeNPy, {steps} time steps"] = isolated(
+                tenpy_energy, *CHAINS[name], 1.0, steps, 1e-6
+            )
         for label, (energy, seconds, _) in runs.items():
             error, ratio = abs(energy - exact) / SITES, seconds / ours.seconds
             rows.append((name, label, f"{error:.1e}", f"{seconds:.1f}", f"{ratio:.0f}×"))

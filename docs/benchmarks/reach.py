@@ -1,24 +1,17 @@
-"""The coldest β, on a ladder of values, at which each kind of model can still be planned."""
+"""The coldest β, on a ladder of values, at which each kind of lattice can still be planned."""
 
 from concurrent.futures import ProcessPoolExecutor
 
 import networkx as nx
-import pennylane as qml
 from threadpoolctl import threadpool_limits
 
 from pennylane_gibbs import AccuracyError
-from tests.reference import chain, grid, heisenberg, ising, numbered, purify, ring
+from tests.reference import grid, ising, numbered, purify
 
 from .harness import table
 
-NARROW = (0.25, 0.5, 1, 2, 4, 8, 16)
 WIDE = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.7)
 MODELS = {
-    "Ising chain, 24 sites": (ising(chain(24)), NARROW),
-    "Heisenberg chain, 24 sites": (heisenberg(chain(24)), NARROW),
-    "Ising ring, 16 sites": (ising(ring(16)), NARROW),
-    "Ising ladder, 2×10": (ising(grid(2, 10)), NARROW),
-    "Hubbard chain, 8 sites, U = 2": (qml.spin.fermi_hubbard("chain", [8], 1.0, 2.0), NARROW),
     "Square Ising, no field, 8×8": (ising(grid(8, 8), field=0), WIDE),
     "Square Ising, 8×8": (ising(grid(8, 8)), WIDE),
     "Honeycomb Ising, 70 sites": (ising(numbered(nx.hexagonal_lattice_graph(5, 5))), WIDE),
