@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pennylane_gibbs import clear_cache
-from pennylane_gibbs.methods import petz
-from pennylane_gibbs.methods.fitted import fitter
+from pennylane_gibbs.methods.fitted import FittedMethod, fitter
 from pennylane_gibbs.methods.fitted.allocation import allocate
 from tests.reference import chain, gates_of, ising, purify, true_error
 
@@ -23,7 +22,7 @@ def forbid(*_, **__):
 
 def test_a_second_call_compiles_nothing(monkeypatch):
     first = purify(H, 0.4, 5)
-    monkeypatch.setattr(petz, "survey", forbid)
+    monkeypatch.setattr(FittedMethod, "compile", forbid)
     relabelled = H.map_wires(dict(enumerate("abcde"))).operation()
     second = qml.GibbsPurification(relabelled, 0.4, list("abcde"), list("vwxyz"))
     assert second.gate_counts() == first.gate_counts()
