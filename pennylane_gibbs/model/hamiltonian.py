@@ -46,6 +46,13 @@ class Model:
         """The number of system wires."""
         return sum(map(len, self.sites))
 
+    @property
+    def has_unused_levels(self) -> bool:
+        """Whether some basis states of a site must stay empty."""
+        return any(
+            used < 2 ** len(site) for used, site in zip(self.levels, self.sites, strict=True)
+        )
+
     @cached_property
     def _terms(self) -> tuple[Term, ...]:
         site_of = {qubit: site for site, group in enumerate(self.sites) for qubit in group}

@@ -15,7 +15,7 @@ LADDER = qml.Hermitian(np.fliplr(np.eye(4)), [0, 1])
         ({"beta": np.nan}, ValueError, "beta must be finite"),
         ({"beta": -np.inf}, ValueError, "beta must be finite"),
         ({"beta": 1j}, ValueError, "beta must be real"),
-        ({"beta": [1.0, 2.0]}, ValueError, "beta must be a single number"),
+        ({"beta": [[1.0, 2.0]]}, ValueError, "beta must be a number, or a one-dimensional"),
         ({"beta": "1"}, TypeError, "beta must be a real number"),
         ({"beta": None}, TypeError, "beta must be a real number"),
         ({"beta": 1e300}, ValueError, "Lower beta"),

@@ -32,7 +32,7 @@ class BlockEncodingMethod(Method):
     def compile(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile`."""
         model, settings = problem.model, problem.settings
-        if any(used < 2 ** len(site) for used, site in zip(model.levels, model.sites, strict=True)):
+        if model.has_unused_levels:
             raise ValueError(
                 'levels conflicts with method="block_encoding", which fills every basis state of '
                 'its wires. Use method="fitted" or "exact".'

@@ -45,12 +45,14 @@ def cheaper(
             return as_snakes(problems, error)
     scan = scan if run is None else [chains.in_scan(run) for chains in scan]
     bonds: list[Preparation] | AccuracyError | None = None
+    # Only Petz steps leave unused levels exactly empty, so those keep to them while they reach.
+    free = not first.model.has_unused_levels
     # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
-    if is_plain(scan[0]) and not first.trainable:
+    if free and is_plain(scan[0]) and not first.trainable:
         bonds = _bonds(scan)
         if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
             return bonds
-    if _would_diagonalise(scan) and isinstance(bonds := bonds or _bonds(scan), list):
+    if free and _would_diagonalise(scan) and isinstance(bonds := bonds or _bonds(scan), list):
         return bonds
     try:
         planned = petz()
@@ -59,7 +61,7 @@ def cheaper(
         if isinstance(bonds, list):
             return bonds
         raise (error if bonds is None else best_refusal(error, bonds)) from None
-    if bonds is None and not first.trainable and _may_be_narrower(scan, planned[0]):
+    if free and bonds is None and not first.trainable and _may_be_narrower(scan, planned[0]):
         bonds = _bonds(scan)
     if isinstance(bonds, list) and cnots(bonds[0]) < cnots(planned[0]) - _TRIFLE:
         return bonds
