@@ -4,6 +4,7 @@ import time
 from functools import partial
 
 import autoray
+import jax
 import numpy as np
 import quimb.tensor
 import scipy.optimize
@@ -71,6 +72,7 @@ def _direct(beta: float, layers: int | None) -> tuple[Cost, float]:
 
 def _aqc(beta: float) -> tuple[Cost, float]:
     """L-BFGS with JAX's gradients, until the error is met or the time is up."""
+    jax.config.update("jax_enable_x64", True)  # in single precision the line search fails early
     (state, mps), start = _target(beta), time.process_time()
     layered = mps_to_circuit(list(mps.arrays), method="approximate", num_layers=LAYERS[beta])
     ansatz, angles = generate_ansatz_from_circuit(layered, qubits_initially_zero=True)
