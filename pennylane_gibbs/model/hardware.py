@@ -1,15 +1,18 @@
 """The device that a circuit must run on."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
 import scipy.sparse
 
-from .hamiltonian import Model
+if TYPE_CHECKING:  # it imports PennyLane, which the gate search does without
+    from .hamiltonian import Model
 
 Pair = tuple[int, int]
 Edges = tuple[Pair, ...]

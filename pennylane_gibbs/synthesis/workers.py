@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -44,7 +44,7 @@ def run_calls(
     function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], executor: Any
 ) -> Iterator[Any]:
     """The result of each call in order, or in its place the exception that ended it."""
-    payloads = [partial(function, *arguments) for arguments in calls]
+    payloads = [(function, arguments) for arguments in calls]
     if executor is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         with ThreadPoolExecutor(cores) as threads:
@@ -78,7 +78,7 @@ def _through_futures(executor: Any, payloads: list[Any]) -> Iterator[Any]:
     try:
         try:
             for payload in payloads:
-                futures.append(executor.submit(_guarded, payload))
+                futures.append(executor.submit(_guarded, *payload))
         except Exception as error:
             refusal = [error]
         for future in futures:
@@ -96,16 +96,16 @@ def _through_futures(executor: Any, payloads: list[Any]) -> Iterator[Any]:
 
 def _through_map(executor: Any, payloads: list[Any]) -> Iterator[Any]:
     try:
-        results = list(executor.map(_guarded, payloads))
+        results = list(executor.map(_guarded, *zip(*payloads, strict=True)))
     except Exception as error:
         results = [error] * len(payloads)
     yield from results
 
 
-def _guarded(call: Callable[[], Any]) -> Any:
+def _guarded(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """Return a failure instead of raising it, so that a ``map`` keeps the other results."""
     try:
         with one_blas_thread():
-            return call()
+            return function(*arguments)
     except Exception as error:
         return error

@@ -104,8 +104,9 @@ def test_results_depend_on_the_seed_but_not_on_history(mixed):
         lambda: ProcessPoolExecutor(1, multiprocessing.get_context("spawn")),
         lambda: qml.concurrency.executors.create_executor("cf_threadpool", max_workers=2),
         lambda: qml.concurrency.executors.create_executor("serial"),
+        lambda: qml.concurrency.executors.create_executor("mp_pool", max_workers=1),
     ],
-    ids=["threads", "processes", "qml threads", "qml serial"],
+    ids=["threads", "processes", "qml threads", "qml serial", "qml pool"],
 )
 def test_executors_give_the_same_gates(mixed, make):
     targets, expected = mixed
