@@ -219,7 +219,7 @@ def test_out_of_reach(edges, beta, advice):
 
 def test_what_a_refusal_names_is_reachable():
     hamiltonian = ising(grid(4, 5))
-    with pytest.raises(AccuracyError) as refusal:
+    with petz_steps(), pytest.raises(AccuracyError) as refusal:
         purify(hamiltonian, 0.3, 20, method="exact", epsilon=1e-4)
     named = float(re.search(r"About epsilon=([\d.e-]+)", str(refusal.value)).group(1))
     assert purify(hamiltonian, 0.3, 20, method="exact", epsilon=named).estimated_error <= named
