@@ -24,7 +24,7 @@ lint: $(VENV)/.lint
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench $(VENV)/.peers
 	$(BIN)/python -m docs.benchmarks $(ONLY) $(if $(AGAINST),--against "$(AGAINST)")
 
 $(BIN)/python:
