@@ -59,24 +59,27 @@ class Fitter:
         self._distinct = list(dict(zip(self.kinds, survey.steps, strict=True)).values())
         self._scales = _tangent_scales(survey.steps)
 
-    def targets(self, fineness: float = 1.0) -> list[Target]:
+    def targets(self) -> list[Target]:
         """The :meth:`target` of each kind."""
-        return [self.target(step, fineness) for step in self._distinct]
+        return [self.target(step) for step in self._distinct]
 
     def search(self, found: list[list[Fit]] | None = None) -> list[Candidate]:
         """Search more finely until the accuracy is met. ``found`` may be the first round's fits."""
-        fineness = 1.0
+        fineness, limit = 1.0, self._settings.accuracy.step
+        fronts: list[list[Candidate]] = [[] for _ in self._distinct]
+        wanted = list(range(len(fronts)))
         while True:
-            targets = self.targets(fineness)
+            targets = [self.target(self._distinct[kind], fineness) for kind in wanted]
             found = found or searched(targets, self._settings)
-            fronts = [
-                [self.candidate(step, fit.circuit) for fit in fits if self._may_serve(fit, target)]
-                for step, target, fits in zip(self._distinct, targets, found, strict=True)
-            ]
+            for kind, target, fits in zip(wanted, targets, found, strict=True):
+                serving = (fit for fit in fits if self._may_serve(fit, target))
+                fronts[kind] = [self.candidate(self._distinct[kind], f.circuit) for f in serving]
             if (chosen := self.choose([fronts[kind] for kind in self.kinds])) is not None:
                 return chosen
             if all(target.tolerance <= _FINEST for target in targets):
                 raise AccuracyError(TOO_FINE)
+            if limit < np.inf:  # each step is judged alone, so only those that miss go again
+                wanted = [k for k in wanted if all(c.total > limit for c in fronts[k])]
             fineness, found = fineness * 0.6 * min(fineness, 0.8) ** 0.5, None
 
     def refit(self, earlier: Preparation) -> Preparation | None:
