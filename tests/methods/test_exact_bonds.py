@@ -7,6 +7,7 @@ import pennylane as qml
 import pytest
 
 import pennylane_gibbs as gibbs
+from pennylane_gibbs.model.errors import out_of_reach
 from tests.long_chains import chain_error, thermal_chain
 from tests.reference import (
     chain,
@@ -62,7 +63,11 @@ def test_the_decomposed_gates_and_their_plan():
     assert "bond steps" in plan.summary()
 
 
-def test_sites_with_an_unused_level():
+def test_sites_with_an_unused_level(monkeypatch):
+    def refuse(*_):
+        raise out_of_reach("Too cold for Petz steps", {"epsilon": 0.5}, ("lower beta",))
+
+    monkeypatch.setattr("pennylane_gibbs.methods.petz.PetzMethod.compile", refuse)
     spin = np.pad(np.diag([1.0, 0, -1]), (0, 1))
     flip = np.pad(np.eye(3, k=1) + np.eye(3, k=-1), (0, 1))
     bond = np.kron(spin, spin) + np.kron(flip, np.diag([1.0, 1, 1, 0]))
