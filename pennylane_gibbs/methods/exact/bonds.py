@@ -30,11 +30,6 @@ _TOO_MANY = (
 )
 
 
-def exact_bonds(chains: Chains) -> Preparation:
-    """The steps, or an :class:`~.AccuracyError`."""
-    return exact_scan([chains])[0]
-
-
 def exact_scan(scan: Sequence[Chains]) -> list[Preparation]:
     """Steps on the same qubits, for the same chains at several temperatures."""
     made: dict[object, list[tuple[list[Link], float]]] = {}

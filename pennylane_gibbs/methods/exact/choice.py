@@ -63,7 +63,7 @@ def cheaper(
         raise (error if bonds is None else best_refusal(error, bonds)) from None
     if free and bonds is None and not first.trainable and _may_be_narrower(scan, planned[0]):
         bonds = _bonds(scan)
-    if isinstance(bonds, list) and cnots(bonds[0]) < cnots(planned[0]) - _TRIFLE:
+    if isinstance(bonds, list) and sum(bonds[0].cnots) < sum(planned[0].cnots) - _TRIFLE:
         return bonds
     return planned
 
@@ -113,13 +113,6 @@ def is_plain(chains: Chains) -> bool:
     )
 
 
-def cnots(preparation: Preparation) -> int:
-    """Those of all the steps."""
-    gates = {id(step.gates): step.gates for step in preparation.steps}
-    counts = {key: own.gate_counts().get("CNOT", 0) for key, own in gates.items()}
-    return sum(counts[id(step.gates)] for step in preparation.steps)
-
-
 def _chains(problems: Sequence[Problem], snakes: bool = False) -> list[Chains] | None:
     """The graph of the coldest serves all, even where β is zero."""
     coldest = max(problems, key=lambda problem: abs(problem.values[0]))
@@ -151,7 +144,7 @@ def _would_diagonalise(scan: Sequence[Chains]) -> bool:
 
 def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
     """Whether a bond might do whose steps cost no more than the Petz steps."""
-    each = _TIE * cnots(planned) / max(scan[0].problem.model.num_qubits - 4, 1)
+    each = _TIE * sum(planned.cnots) / max(scan[0].problem.model.num_qubits - 4, 1)
     bond = 2 ** sum(step_cnots(qubits + 2, qubits) <= each for qubits in range(1, 8))
     distinct = {chain.system: chain for chains in scan for chain in chains.parts}.values()
     return bond > 1 and all(
@@ -166,7 +159,7 @@ def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
         system: _petz_floor(chain, coldest, min(enough, _MOST_RETAINED))
         for system, chain in {chain.system: chain for chain in coldest.parts}.items()
     }
-    return cnots(bonds) <= _TIE * sum(floors[chain.system] for chain in coldest.parts)
+    return sum(bonds.cnots) <= _TIE * sum(floors[chain.system] for chain in coldest.parts)
 
 
 def _petz_floor(chain: Chain, chains: Chains, most: int) -> float:
