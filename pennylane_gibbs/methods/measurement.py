@@ -11,6 +11,7 @@ from ..model.errors import AccuracyError, out_of_reach
 from ..model.graph import bandwidth
 from ..thermal.choice import is_chainlike, is_small
 from ..thermal.purification import bond_needed
+from ..thermal.settling import contracted
 from .bonds import Chains, whole_tolerance
 from .problem import Problem
 
@@ -111,22 +112,17 @@ def _patterns(
 
 
 def _overlap(moves: Sequence[Move]) -> complex:
-    """⟨target|prepared⟩. Where equal moves meet an equal block, the last result is used again."""
-    block, total = np.ones(1), 1.0 + 0j
-    live: tuple[int, ...] = ()
-    known: dict[tuple, tuple[np.ndarray, np.ndarray, float]] = {}
-    for move in moves:
-        key = id(move[0]), *map(id, move[1]), live, *move[2:]
-        before, after, gain = known.get(key, (None, block, 0.0))
-        likeness = 0 if before is None else 1 if before is block else np.vdot(before, block)
-        if abs(likeness) < 1 - 1e-14:
-            after, likeness = _advanced(block, live, move), 1
-            gain = float(np.linalg.norm(after))
-            after = after / (gain or 1.0)
-            if len(known) > 64:
-                known.clear()
-            known[key] = block, after, gain
-        block, live, total = after, move[3], total * gain * likeness
+    """⟨target|prepared⟩."""
+    lives = [(), *(move[3] for move in moves)]
+    blocks = contracted(
+        np.ones(1),
+        zip(lives, moves, strict=False),
+        lambda block, pair: _advanced(block, *pair),
+        lambda pair: (pair[0], id(pair[1][0]), *map(id, pair[1][1]), *pair[1][2:]),
+    )
+    total = 1 + 0j
+    for block, gain in blocks:  # noqa: B007
+        total *= gain
     return total * block.item()
 
 

@@ -169,3 +169,15 @@ def test_site_epsilon_holds_the_measured_error_of_petz_steps():
 def test_a_cold_ladder_of_twelve_qubits_is_not_diagonalised(monkeypatch):
     monkeypatch.delattr("pennylane_gibbs.planning.component.WholeAtlas")
     assert has_bond_steps(purify(ising(grid(2, 6)), 4.0, 12, method="exact", site_epsilon=1e-3))
+
+
+def test_the_measured_error_a_site_does_not_grow_with_the_length():
+    """A bias of 1e-8 in the overlap of each repeated step would be all of this error."""
+    with petz_steps():
+        short, long = (
+            purify(ising(chain(n)), 1.0, n, method="exact", site_epsilon=1e-4).estimated_error
+            / n**0.5
+            for n in (100, 2000)
+        )
+    assert long == pytest.approx(short, rel=0.1)
+    assert long < 1e-4
