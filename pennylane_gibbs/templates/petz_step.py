@@ -1,8 +1,7 @@
 """One compiled step as an operation. The public templates decompose into these."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,24 +9,25 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from pennylane.wires import WiresLike
 
-from ..circuits.circuit import GENERATORS, Instruction
-from ..circuits.depth import delayed, delays_of
-from ..circuits.gates import ListedGates, pauli_rotations
-from ..circuits.routing import pauli_rotation
+from ..circuits.gates import ListedGates
 from ..methods.exact.gates import MovingGates
-from ..model.hardware import Edges
 from ..model.private import is_expanding_for_noise, queue_lock
 from ..model.recording import unrecorded
 from ..model.tracing import concrete, nesting
-from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, limited, linear, stacked
+from .derivatives import HIGHER_DERIVATIVE, limited, linear, stacked
+from .rotations import (
+    Member,
+    count_gates,
+    moving_angles,
+    rotation_gates,
+    rotation_words,
+    second_order,
+)
 
 _NOISY = (
     "Under a noise transform, a Gibbs template has only first derivatives, and only with "
     'method="fitted", whose gates carry them.'
 )
-
-Member = tuple[ListedGates, Any]
-"""Gates, and the displacement of the parameters that move them, or None."""
 
 
 class PetzStep(Operation):
@@ -103,15 +103,15 @@ class PetzStep(Operation):
             ]
         if any(moved.bend and (nesting(shift) or 0) > 1 for moved, shift in members):
             with queue_lock():
-                return [cls._at_rest(data, wires, gates), *_second_order(members, batched, labels)]
+                return [cls._at_rest(data, wires, gates), *second_order(members, batched, labels)]
         members = [(g, s if s is None else limited(s, 1, HIGHER_DERIVATIVE)) for g, s in members]
-        if words := _words([moved for moved, _ in members]):
+        if words := rotation_words([moved for moved, _ in members]):
             columns = [[(0.0, moved.rotations.get(word)) for word in words] for moved, _ in members]
-            angles = _angles(members, columns, batched)
+            angles = moving_angles(members, columns, batched)
             with queue_lock():
                 rest = cls._at_rest(data, wires, gates)
                 turns = zip(angles, words, strict=True)
-                rotations = (_rotation(*turn, labels, members[0][0].edges) for turn in turns)
+                rotations = (rotation_gates(*turn, labels, members[0][0].edges) for turn in turns)
                 return [rest, *(gate for rotation in rotations for gate in rotation)]
         lists = [list(moved.instructions()) for moved, _ in members]
         slots = [(getattr(qml, name), qubits) for (name, qubits, _), _ in lists[0]]
@@ -123,7 +123,7 @@ class PetzStep(Operation):
             ]
             for own in lists
         ]
-        remaining = iter(_angles(members, columns, batched))
+        remaining = iter(moving_angles(members, columns, batched))
         with queue_lock():
             return [
                 kind(
@@ -170,32 +170,6 @@ def table_of(operation: Operator) -> np.ndarray | None:
     return None if batched else members[0][0].table
 
 
-def count_gates(alike: Sequence[Any]) -> dict[str, int]:
-    """The gates of a step, given those of each of its temperatures."""
-    counts = Counter(alike[0].gate_counts())
-    for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
-        if spelt := _spelt(word, alike[0].edges):
-            counts.update(name for name, _, _ in spelt)
-            continue
-        size = len(word) - word.count("I")
-        turns = {"Hadamard": 2 * word.count("X"), "RX": 2 * word.count("Y")}
-        counts += Counter(RZ=1, CNOT=2 * max(size - 1, 0), PhaseShift=int(not size), **turns)
-    return dict(counts)
-
-
-def step_timer(alike: Sequence[Any]) -> Callable[[np.ndarray], np.ndarray]:
-    """:meth:`StepGates.advance` for a step, given the gates of each of its temperatures."""
-    pairs = []
-    for word in _words([gates for gates in alike if isinstance(gates, ListedGates)]):
-        ladder = list(pairwise(qubit for qubit, letter in enumerate(word) if letter != "I"))
-        spelt = [qubits for name, qubits, _ in _spelt(word, alike[0].edges) if name == "CNOT"]
-        pairs += spelt or [*ladder[::-1], *ladder]
-    if not pairs:
-        return alike[0].advance
-    rotations = delays_of(alike[0].num_qubits, pairs)
-    return lambda ready: delayed(alike[0].advance(ready), rotations)
-
-
 def resources_of(operation: Operator) -> dict:
     """``resource_params`` that list the parts of an operation's decomposition."""
     with unrecorded():
@@ -211,89 +185,6 @@ def _matrix(gates: ListedGates, shift: Any) -> Any:
     if gates.bend is None:
         return matrix
     return linear(matrix, shift[:1] * shift[:1] / 2, gates.second_derivative()[None] + 0j)
-
-
-def _words(alike: Sequence[ListedGates]) -> list[str]:
-    return sorted({word for gates in alike for word in gates.rotations})
-
-
-def _angles(
-    members: Sequence[Member], columns: Sequence[Sequence[tuple[float, Any]]], batched: bool
-) -> list[Any]:
-    """Each angle, from its value and rates in each member. Only those that move are trainable."""
-    angles: list[Any] = list(np.array([[value for value, _ in column] for column in columns]).T)
-    angles = angles if batched else [float(angle[0]) for angle in angles]
-    moving = [
-        i for i, row in enumerate(zip(*columns, strict=True)) if any(r is not None for _, r in row)
-    ]
-    if not moving or all(shift is None for _, shift in members):
-        return angles
-    vectors = []
-    for (_, shift), column in zip(members, columns, strict=True):
-        vector = np.array([column[i][0] for i in moving])
-        if shift is not None:
-            still = np.zeros(len(shift))
-            rates = [still if column[i][1] is None else column[i][1] for i in moving]
-            vector = linear(vector, shift, np.stack(rates, axis=1))
-        vectors.append(vector)
-    table = qml.math.transpose(stacked(vectors)) if batched else vectors[0]
-    for place, index in enumerate(moving):
-        angles[index] = table[place]
-    return angles
-
-
-def _second_order(members: Sequence[Member], batched: bool, labels: list) -> list[Operator]:
-    """Rotations by zero with the first two derivatives in β: half of each, there and back."""
-    rates = [pauli_rotations(gates.expansion() / 2) for gates, _ in members]
-    words = sorted(set().union(*rates))
-    powers = [(gates, stacked([shift[0], shift[0] * shift[0] / 2])) for gates, shift in members]
-    angles = _angles(powers, [[(0.0, own.get(word)) for word in words] for own in rates], batched)
-    pairs = list(zip(angles, words, strict=True))
-    # Only backpropagation takes this gate. Other routes would drop the second derivative.
-    guard = QubitUnitary(
-        linear(np.eye(2) + 0j, powers[0][1], np.zeros((2, 2, 2), complex)), labels[:1]
-    )
-    turns = (_rotation(*pair, labels, members[0][0].edges) for pair in pairs + pairs[::-1])
-    return [guard, *(gate for turn in turns for gate in turn)]
-
-
-def _spelt(word: str, edges: Edges | None) -> list[Instruction]:
-    """The gates of a rotation by zero, unless ``qml.PauliRot`` may choose its own CNOTs."""
-    letters = tuple((qubit, f"R{letter}") for qubit, letter in enumerate(word) if letter != "I")
-    return pauli_rotation(letters, edges) if edges and letters else []
-
-
-def _rotation(
-    angle: Any, word: str, labels: Sequence[Hashable], edges: Edges | None
-) -> list[Operator]:
-    """With no identity letter, which ``qml.metric_tensor`` would turn into a control."""
-    if spelt := _spelt(word, edges):
-        return [
-            getattr(qml, name)(
-                *[fixed or angle] * (name in GENERATORS), wires=[labels[q] for q in qubits]
-            )
-            for name, qubits, fixed in spelt
-        ]
-    wires = [wire for wire, letter in zip(labels, word, strict=True) if letter != "I"]
-    if not wires:
-        return [qml.PhaseShift(-angle, [labels[0]]), qml.RZ(angle, [labels[0]])]
-    letters = word.replace("I", "")
-    if not qml.math.ndim(angle):
-        return [qml.PauliRot(angle, letters, wires=wires)]
-    # A PauliRot would become a MultiRZ, which stays batched when PennyLane splits the batch.
-
-    def turns(sign: int) -> list[Operator]:
-        pairs = [
-            (wire, letter) for wire, letter in zip(wires, letters, strict=True) if letter != "Z"
-        ]
-        return [
-            qml.H([w]) if letter == "X" else qml.RX(sign * np.pi / 2, [w]) for w, letter in pairs
-        ]
-
-    def ladder(order: int) -> list[Operator]:
-        return [qml.CNOT(pair[::-1]) for pair in list(pairwise(wires))[::order]]
-
-    return [*turns(1), *ladder(-1), qml.RZ(angle, [wires[0]]), *ladder(1), *turns(-1)]
 
 
 for _kind in (PetzStep, ScanStep):

@@ -7,7 +7,7 @@ from typing import TypeVar
 from ..circuits.gates import StepGates
 from ..circuits.preparation import Preparation
 from ..circuits.slots import Slot, depth_of
-from .petz_step import count_gates, step_timer
+from .rotations import count_gates, step_timer
 
 T = TypeVar("T")
 
