@@ -14,7 +14,7 @@ import scipy.sparse.linalg
 
 from ..model.graph import distances, swept_components
 from ..model.system import System
-from .dense import exponent_matrix, term_entries
+from .dense import eigensystem, term_entries
 
 _PATCH_DIMENSION = 2**6
 _WHOLE_DIMENSION = 2**8
@@ -62,8 +62,8 @@ class Curvature:
 
 def kubo_mori(system: System, terms: list[int]) -> np.ndarray:
     """The second derivatives of ln Z in the coefficients of ``terms``."""
-    energies, vectors = np.linalg.eigh(exponent_matrix(system))
-    chances = np.exp(energies[0] - energies)
+    energies, vectors = eigensystem(system)
+    chances = np.exp(energies.min() - energies)
     chances /= chances.sum()
     gaps = np.abs(energies[:, None] - energies).clip(1e-12)
     kernel = np.maximum.outer(chances, chances) * -np.expm1(-gaps) / gaps

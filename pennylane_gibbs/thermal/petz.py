@@ -80,6 +80,8 @@ class QubitEmbedding:
 
     def isometry(self, isometry: np.ndarray) -> np.ndarray:
         """The isometry, completed so that it leaves an unused level of Y as it is."""
+        if self.trivial:
+            return isometry
         padded = self.map(isometry)
         unused = np.setdiff1d(np.arange(self.inputs), self.columns)
         padded[unused * (self.outputs // self.inputs), unused] = 1

@@ -13,7 +13,7 @@ from ..model.graph import swept_components
 from ..model.system import System
 from . import choice
 from .cooling import MAX_BOND, compress, cool, multiply
-from .dense import energy_levels, exponent_matrix, gibbs_state, rounding_error, spectral_state
+from .dense import eigensystem, energy_levels, gibbs_state, rounding_error, spectral_state
 from .marginal import Marginal
 from .mpo import ThermalMPO
 from .weak import with_tail
@@ -73,7 +73,7 @@ class Scan:
         """The whole Gibbs state."""
         key, size, (before, found) = self._recall(system, "vectors")
         if found is None:
-            before, found = size, np.linalg.eigh(exponent_matrix(system))
+            before, found = size, eigensystem(system)
             self._keep(key, system, found, found[1].nbytes)
         return spectral_state(system, found[0] * (size / before), found[1])
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from pennylane_gibbs.thermal.cooling import cool
-from pennylane_gibbs.thermal.dense import gibbs_state
+from pennylane_gibbs.thermal.dense import energy_levels, gibbs_state
 from pennylane_gibbs.thermal.expansion import PetzExpansion
 from pennylane_gibbs.thermal.petz import as_map, petz_isometry
 from pennylane_gibbs.thermal.states import Scan
@@ -21,8 +21,10 @@ from tests.reference import (
     gibbs_root,
     grid,
     ising,
+    lattice_model,
     petz_map,
     random_model,
+    ring,
 )
 
 
@@ -87,3 +89,21 @@ def test_cluster_expansion_converges_order_by_order():
     ]
     assert all(np.diff(np.log(errors)) < -0.7)
     assert errors[-1] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("bonds", "fields"),
+    [
+        ({"ZZ": -1.0}, {"X": -0.7}),  # even and odd
+        ({"XX": 1.0, "YY": 1.0, "ZZ": 0.3}, {}),  # and the magnetisation
+        ({"XY": 1.0, "YX": -1.0}, {"Z": 0.2}),  # that alone, and complex
+        ({"YZ": 1.0, "XX": 0.4}, {}),  # even and odd, and complex
+        ({"ZZ": 1.0}, {"Z": 0.5}),
+        ({"ZZ": 1.0}, {"Z": 0.5, "X": 0.5}),
+    ],
+)
+def test_diagonalising_by_symmetries_gives_the_same_state(bonds, fields):
+    hamiltonian = lattice_model(ring(8), bonds, fields)
+    matrix, system = dense(hamiltonian, range(8)), system_of(hamiltonian, 1.5, 8)
+    assert np.allclose(gibbs_state(system).root, gibbs_root(matrix, 1.5), rtol=0, atol=1e-13)
+    assert np.allclose(np.sort(energy_levels(system)), 1.5 * np.linalg.eigvalsh(matrix))
