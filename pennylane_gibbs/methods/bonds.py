@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..thermal.purification import MAX_BOND, is_chain, purify
 from ..thermal.snakes import snake, snake_bond
 from ..thermal.states import Scan
 from .cache import CACHE
-from .problem import Problem
+from .problem import Problem, coldest_first
 
 MIN_PURIFIERS = 2
 TARGET_SHARE = 0.1
@@ -35,7 +35,8 @@ def allows_bonds(settings: Settings) -> bool:
 
 def fits_work_wires(preparation: Preparation, problem: Problem) -> bool:
     """Whether there are wires for all the purifiers that these steps need at once."""
-    return preparation.purifiers(problem.model) <= problem.settings.purifiers
+    room = problem.settings.purifiers
+    return room == inf or preparation.purifiers(problem.model) <= room
 
 
 def best_refusal(*refusals: AccuracyError) -> AccuracyError:
@@ -43,7 +44,7 @@ def best_refusal(*refusals: AccuracyError) -> AccuracyError:
     return min(refusals, key=lambda e: e.reachable.get("site_epsilon", 1.0) * bool(e.changes))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Link:
     """A step of one chain. Qubit 2j is the chain's j-th qubit, and 2j + 1 is its purifier."""
 
@@ -178,6 +179,15 @@ class Chains:
                 begun.update(new)
         error = hypot(*(error for _, error in staircases)) + self.omitted
         return Preparation(steps, min(error, 2.0))
+
+
+def bond_scan(problems: Sequence[Problem], *, snakes: bool = False) -> list[Chains]:
+    """The chains at each temperature, as the coldest has them; none if they get no bond steps."""
+    coldest = coldest_first(problems)[0]
+    if not allows_bonds(coldest.settings):
+        return []
+    chains = Chains.of(coldest, coldest.moving, snakes=snakes)
+    return [chains.at(problem) for problem in problems] if chains else []
 
 
 def whole_tolerance(problem: Problem) -> float:

@@ -1,5 +1,6 @@
 """The numbers that a circuit is compiled for."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +34,11 @@ class Problem:
         sites = tuple(range(sum(self.recovery)))
         return sites[: self.recovery[0]], sites[self.recovery[0] :]
 
+    @property
+    def coldness(self) -> float:
+        """The size of β."""
+        return abs(self.values[0])
+
     def at_rest(self) -> "Problem":
         """The same values, with nothing to differentiate in."""
         return replace(self, trainable=(), curved=False)
@@ -57,3 +63,8 @@ class Problem:
         mask = np.zeros(len(self.values), bool)
         mask[list(self.trainable)] = True
         return mask[1:] | (mask[0] & (np.array(self.values[1:]) != 0))
+
+
+def coldest_first(problems: Iterable[Problem]) -> list[Problem]:
+    """What serves the first of these, be it a graph or a refusal, serves them all."""
+    return sorted(problems, key=lambda problem: -problem.coldness)

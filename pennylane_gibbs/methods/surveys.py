@@ -11,7 +11,7 @@ from ..model.errors import AccuracyError, out_of_reach
 from ..model.options import Settings
 from ..planning.demands import Demands
 from ..planning.planner import Required, Survey, survey, surveys
-from .problem import Problem
+from .problem import Problem, coldest_first
 
 _NUDGE = 0.1
 _GENTLE = 0.75  # up to this derivative of a step, the accuracy asked for serves the gradient too
@@ -25,11 +25,10 @@ def retained_sets(found: Survey | Preparation) -> Required:
 def common_surveys(problems: Sequence[Problem], demands: Demands) -> list[tuple[Survey, Settings]]:
     """For each temperature the same steps, which retain every site that any of them needs."""
     found: dict[Problem, tuple[Survey, Settings]] = {}
-    coldest_first = sorted(problems, key=lambda problem: -abs(problem.values[0]))
     common: Required = {}
     terms = None
     while stale := [
-        p for p in coldest_first if p not in found or retained_sets(found[p][0]) != common
+        p for p in coldest_first(problems) if p not in found or retained_sets(found[p][0]) != common
     ]:
         problem = first = stale[0]
         if common and problem.settings.accuracy.radius is None:
@@ -42,7 +41,7 @@ def common_surveys(problems: Sequence[Problem], demands: Demands) -> list[tuple[
         retained = retained_sets(found[first][0])
         if any(not set(sites) <= set(retained[new]) for new, sites in common.items()):
             raise AccuracyError(
-                f"The steps for beta={coldest_first[0].values[0]:g} do not suit "
+                f"The steps for beta={coldest_first(problems)[0].values[0]:g} do not suit "
                 f"beta={problem.values[0]:g}. Split the batch between them."
             )
         common = retained

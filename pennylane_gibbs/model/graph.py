@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from .system import System
 
 _DENSE = 12  # with more neighbours than this, the graph alone no longer shows the geometry
@@ -30,16 +32,19 @@ def distances(
     return found
 
 
-def swept_components(system: System, blocks: Iterable[Sequence[int]] = ()) -> list[list[int]]:
+def swept_components(system: System, blocks: Sequence[Sequence[int]] = ()) -> list[list[int]]:
     """The connected components, each swept from one end with a narrow front (Cuthill–McKee).
 
     The sites of each of ``blocks`` count as joined. A dense graph is swept along its strong bonds.
     """
-    joined = [dict.fromkeys(sorted(row)) for row in system.neighbours]
+    if not blocks and _is_a_path(system):
+        return [list(range(len(system)))]
+    rows, strong = [sorted(row) for row in system.neighbours], list[list[int]]()
     for block in blocks:
         for site, other in pairwise(block):
-            joined[site][other] = joined[other][site] = None
-    rows, strong = [list(row) for row in joined], list[list[int]]()
+            if other not in rows[site]:
+                rows[site].append(other)
+                rows[other].append(site)
     components: list[list[int]] = []
     seen: set[int] = set()
     for site in range(len(system)):
@@ -75,7 +80,14 @@ def fronts(system: System) -> list[list[int]]:
 
 def bandwidth(system: System) -> int:
     """The largest difference between the numbers of two sites that share a term."""
-    return max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
+    first, last, _ = system.backbone.outlines
+    return int((last - first).max(initial=0))
+
+
+def _is_a_path(system: System) -> bool:
+    """Whether each site is joined to the next and to no later one, as most long systems are."""
+    first, last, _ = system.backbone.outlines
+    return bandwidth(system) == 1 and len(np.unique(first[last > first])) == len(system) - 1
 
 
 def _strong_rows(system: System) -> list[list[int]]:

@@ -55,6 +55,8 @@ class Model:
 
     @cached_property
     def _terms(self) -> tuple[Term, ...]:
+        if self.sites == tuple(zip(range(len(self.sites)))):
+            return self.words
         site_of = {qubit: site for site, group in enumerate(self.sites) for qubit in group}
         terms = []
         for word in self.words:

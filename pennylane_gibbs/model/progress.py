@@ -13,19 +13,30 @@ _COUNTED = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit}, {elaps
 _OPEN_ENDED = "{desc}: {n_fmt} {unit}, {elapsed} elapsed{postfix}"
 
 
+class Bar:
+    """Counts the work that is done. This one shows nothing."""
+
+    def update(self, n: float = 1) -> None:
+        """Count some more."""
+
+    def set_postfix(self, **figures: object) -> None:
+        """Say how it is going."""
+
+
 @contextmanager
 def progress_bar(
     progress: bool | None, title: str, total: int | None = None, unit: str = "steps"
-) -> Iterator[tqdm]:
-    """A bar on stderr, to ``update()``. By default only a long job shows one, never in a log."""
-    shown = _is_watched() if progress is None else progress
+) -> Iterator[Bar]:
+    """A bar on stderr. By default only a long job shows one, and never in a log."""
+    if not (_is_watched() if progress is None else progress):
+        yield Bar()  # even a disabled tqdm makes a lock between processes, which takes a while
+        return
     with tqdm(
         desc=title,
         total=total,
         unit=unit,
         bar_format=_COUNTED if total else _OPEN_ENDED,
         delay=0 if progress else _DELAY,
-        disable=not shown,
         leave=bool(progress),
         miniters=0,
     ) as bar:
@@ -36,14 +47,12 @@ def progress_bar(
                 bar.update(0)
 
         clock = threading.Thread(target=tick, daemon=True)
-        if shown:
-            clock.start()
+        clock.start()
         try:
             yield bar
         finally:
             done.set()
-            if shown:
-                clock.join()
+            clock.join()
 
 
 def _is_watched() -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, reduce
-from itertools import chain, compress
+from itertools import chain, compress, pairwise
 from math import prod
 
 import numpy as np
@@ -15,7 +15,7 @@ Term = tuple[tuple[int, str], ...]
 MAX_TERMS_PER_WIRE = 20_000
 """On average, in a system too large to diagonalise. A chain of four-wire sites has up to 16,384."""
 
-_STRUCTURE = {"phases", "terms_at", "incidence"}  # what the coefficients do not change
+_STRUCTURE = {"phases", "terms_at", "incidence", "outlines"}  # what the coefficients do not change
 
 # Y is kept as the real matrix −iY, and its i moves into the coefficient. Real Hamiltonians then
 # never meet complex arithmetic.
@@ -94,6 +94,17 @@ class System:
         shape = len(self), len(self.terms)
         return scipy.sparse.csr_array((np.ones(len(columns)), columns, ends), shape=shape)
 
+    @cached_property
+    def outlines(self) -> np.ndarray:
+        """For each term its first site, its last, and a number that its translations share."""
+        shapes: dict[Term, int] = {}
+        rows = np.zeros((len(self.terms), 3), np.int32)
+        for index, term in enumerate(self.terms):
+            first = term[0][0]
+            shape = tuple([(site - first, letters) for site, letters in term])
+            rows[index] = first, term[-1][0], shapes.setdefault(shape, len(shapes))
+        return rows.T
+
     @property
     def backbone(self) -> "System":
         """The terms that are not in the tail."""
@@ -125,8 +136,11 @@ class System:
     @cached_property
     def strengths(self) -> np.ndarray:
         """For each site, the root-sum-square of the coefficients that touch it."""
-        squares = (self.coefficients**2).tolist()
-        return np.sqrt([sum(squares[index] for index in row) for row in self.terms_at])
+        return np.sqrt(self.incidence @ self.coefficients**2)
+
+    @cached_property
+    def _is_sorted(self) -> bool:
+        return all(first < second for first, second in pairwise(((), *self.terms)))
 
     def dimension(self, sites: Iterable[int]) -> int:
         """The dimension of the levels in use on ``sites``."""
@@ -156,6 +170,8 @@ class System:
 
     def patch_with_terms(self, sites: Sequence[int]) -> tuple["System", list[int]]:
         """The :meth:`patch`, and the index here of each of its terms."""
+        if len(sites) == len(self) and list(sites) == list(range(len(self))) and self._is_sorted:
+            return self, list(range(len(self.terms)))  # and with it all that is known of its graph
         found = self.terms_within(sites)
         indices = [index for _, index in found]
         patch = System(

@@ -7,11 +7,10 @@ from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
-from tqdm import tqdm
 
 from ..circuits.circuit import Circuit
 from ..model.errors import AccuracyError
-from ..model.progress import progress_bar
+from ..model.progress import Bar, progress_bar
 from .neighbours import Task, arrange
 from .ordering import relabelled, standard_form
 from .step import Solution, scout_target, solve_target
@@ -91,7 +90,7 @@ class _Batch:
         effort: float,
         seed: int,
         executor: Any,
-        bar: tqdm,
+        bar: Bar,
         store: Store | None,
     ) -> None:
         self.targets, self.effort, self.seed = targets, float(effort), int(seed)

@@ -21,9 +21,8 @@ MAX_SPAN = 128
 
 def spans(system: System) -> list[int]:
     """For each site, one past the last site that a term starting at or before it reaches."""
-    ends = list(range(1, len(system) + 1))
-    for term in system.backbone.terms:
-        ends[term[0][0]] = max(ends[term[0][0]], term[-1][0] + 1)
+    (first, last, _), ends = system.backbone.outlines, np.arange(1, len(system) + 1)
+    np.maximum.at(ends, first, last + 1)
     return np.maximum.accumulate(ends).tolist()
 
 

@@ -1,12 +1,13 @@
 """A purification as a matrix product state, with a tensor for each qubit and its purifier."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import sqrt
+from dataclasses import dataclass, replace
+from math import hypot, sqrt
 
 import numpy as np
 
-from .linalg import svd
+from ..model.system import System
+from .linalg import left_singular, svd
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,19 +71,26 @@ def by_qubit(
     return ChainState(split, [found / np.linalg.norm(found) for found in values])
 
 
-def from_root(root: np.ndarray, levels: Sequence[int]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The tensors and the Schmidt values of γ^½, given as a matrix on sites of these dimensions."""
+def from_root(root: np.ndarray, system: System, tolerance: float) -> ChainState:
+    """The purification of γ^½, which is given as a matrix on the levels in use."""
+    levels = system.levels
     order = [axis for site in range(len(levels)) for axis in (site, len(levels) + site)]
     rest = root.reshape(*levels, *levels).transpose(order).reshape(-1, 1)
-    tensors, schmidt = [], []
+    tensors, schmidt, lost = [], [], 0.0
     for dim in levels[:0:-1]:
         rest = rest.reshape(len(rest) // dim**2, -1)
-        _, values, right = svd(rest)
-        rank = np.count_nonzero(values > 1e-14)
-        tensors.append(right[:rank].reshape(rank, dim, dim, -1))
+        if tolerance > 1e-6:  # squaring is far quicker, and loses only the values below 1e-8
+            right, squares, _ = svd(rest.T @ rest.conj())
+            values = np.sqrt(squares)
+        else:
+            right, values = left_singular(rest.T)
+        rank = max(int(np.sum(values > tolerance / sqrt(len(values) * len(levels)))), 1)
+        tensors.append(right.T[:rank].reshape(rank, dim, dim, -1))
         schmidt.append(values[:rank])
-        rest = rest @ right[:rank].conj().T
-    return [rest.reshape(1, levels[0], levels[0], -1), *tensors[::-1]], [np.ones(1), *schmidt[::-1]]
+        rest, lost = rest @ right[:, :rank].conj(), hypot(lost, *values[rank:])
+    tensors.append(rest.reshape(1, levels[0], levels[0], -1) / np.linalg.norm(rest))
+    state = by_qubit(tensors[::-1], [np.ones(1), *schmidt[::-1]], system.qubits)
+    return replace(state, error=lost)
 
 
 def orthonormal(tensor: np.ndarray, weights: np.ndarray) -> np.ndarray:

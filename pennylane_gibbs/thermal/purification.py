@@ -6,10 +6,11 @@ from math import ceil, hypot, inf, log, log2, sqrt
 
 import numpy as np
 
+from ..model.graph import bandwidth
 from ..model.system import System
 from .choice import is_chainlike, is_small
 from .cooling import cool
-from .dense import rounding_error
+from .dense import gibbs_state, rounding_error
 from .mps import ChainState, by_qubit, from_root
 from .repeats import Bulk, lengthened
 from .states import Scan
@@ -39,8 +40,8 @@ def purify(
     """
     scan = scan or Scan()
     if _is_dense(system):
-        state = by_qubit(*from_root(scan.dense(system).root, system.levels), system.qubits)
-        return replace(state, error=1e-12 + rounding_error(system))
+        state = from_root(scan.dense(system).root, system, tolerance / 100)
+        return replace(state, error=state.error + 1e-12 + rounding_error(system))
     system = _as_qubits(system)
     bulk, length = Bulk.of(system), sum(system.qubits)
     coarsest = 1e-4 if is_chainlike(system) else 1e-3  # a strip pays dearly for a fine cut
@@ -95,7 +96,8 @@ def forecast(
 def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Iterator[float]:
     """For each bond, the error of the whole if it were all like its strongest piece."""
     if _is_dense(system):
-        yield from [0.0] * len(bonds)
+        values = _middle_values(system) * sqrt(len(system) - 1)
+        yield from (float(np.linalg.norm(values[bond:])) for bond in bonds)
         return
     system = _as_qubits(system)
     # A piece much shorter than β is in its ground state, which flatters a critical chain.
@@ -110,9 +112,18 @@ def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Ite
         yield scale * cool(piece, cutoff, bond).error
 
 
+def _middle_values(system: System) -> np.ndarray:
+    """The Schmidt values across the middle, as the two qubits or so on either side have them."""
+    middle, reach = len(system) // 2, 2 // max(system.qubits)
+    piece = system.patch(range(max(middle - reach, 0), min(middle + reach, len(system))))
+    if len(piece) < 2:
+        return np.ones(1)
+    return from_root(gibbs_state(piece).root, piece, 1e-12).schmidt[piece.width(range(reach))]
+
+
 def _is_dense(system: System) -> bool:
-    return system.dimension(range(len(system))) <= _DENSE or (
-        is_small(system) and not is_chainlike(system)
+    return is_small(system) and (
+        system.dimension(range(len(system))) <= _DENSE or not is_chainlike(system)
     )
 
 
@@ -126,8 +137,7 @@ def _margin(
     system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int, scan: Scan
 ) -> tuple[int, ChainState]:
     """How far from either end the chain is uniform, and the last of the coarse runs that tell."""
-    span = max((term[-1][0] - term[0][0] for term in system.backbone.terms), default=0)
-    margin, earlier = max(_LEAST_MARGIN, 3 * bulk.period, 4 * span), (0, inf)
+    margin, earlier = max(_LEAST_MARGIN, 3 * bulk.period, 4 * bandwidth(system)), (0, inf)
     while True:
         short, cells = bulk.shortened(system, margin)
         operator = scan.mpo(short, cutoff, max_bond)

@@ -1,6 +1,7 @@
 """A long uniform chain as a short one whose middle cell is repeated."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from math import hypot, sqrt
 
 import numpy as np
@@ -14,12 +15,13 @@ _LONGEST_PERIOD = 12
 
 def site_kinds(system: System, grid: float) -> np.ndarray:
     """A number for each site, equal where the same terms start, with coefficients on ``grid``."""
-    starts: list[list] = [[] for _ in system.levels]
-    for term, value in zip(system.terms, np.rint(system.coefficients / grid).tolist(), strict=True):
-        first = term[0][0]
-        starts[first].append((tuple((site - first, letters) for site, letters in term), value))
+    first, _, shapes = system.outlines
+    values = np.unique(np.rint(system.coefficients / grid) + 0.0, return_inverse=True)[1]
+    order = np.argsort(first, kind="stable")
+    codes = (values * len(shapes) + shapes)[order].tolist()
+    ends = pairwise(np.searchsorted(first[order], np.arange(len(system) + 1)).tolist())
     kinds: dict[tuple, int] = {}
-    rows = zip(system.levels, system.qubits, map(tuple, starts), strict=True)
+    rows = zip(system.levels, system.qubits, (tuple(codes[a:b]) for a, b in ends), strict=True)
     return np.array([kinds.setdefault(row, len(kinds)) for row in rows])
 
 

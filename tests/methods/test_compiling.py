@@ -2,6 +2,7 @@
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pennylane as qml
 import pytest
@@ -78,3 +79,24 @@ def test_allocation_is_feasible_and_no_single_trade_improves_it(fronts, budget):
 def test_accuracy_past_double_precision_is_refused(method):
     with pytest.raises(ValueError, match="reachable"):
         purify(H, 1.0, 5, epsilon=1e-15, method=method)
+
+
+def test_only_a_step_that_misses_site_epsilon_is_searched_again(monkeypatch):
+    rounds, searched = [], fitter.searched
+
+    def spoilt_once(targets, settings):
+        rounds.append([target.tolerance for target in targets])
+        fronts = searched(targets, settings)
+        if len(rounds) == 1:
+            fit = fronts[-1][-1]
+            fronts[-1] = [
+                replace(fit, circuit=fit.circuit.with_angles(fit.circuit.angles + 0.1, 0))
+            ]
+        return fronts
+
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.searched", spoilt_once)
+    monkeypatch.setattr(fitter, "searched", spoilt_once)
+    operation = purify(H, 0.35, 5, site_epsilon=1e-2, schedule=range(5))
+    assert len(rounds[0]) == 5
+    assert rounds[1:] == [[pytest.approx(0.54 * rounds[0][-1], rel=0.01)]]
+    assert true_error(operation, H, 0.35) <= 1e-2 * 5**0.5

@@ -134,3 +134,13 @@ def test_a_cold_gradient_takes_exact_steps_and_says_so():
         slope = qml.grad(energy)(qml.numpy.array(8.0))
     ahead, behind = (ising_energy(np.ones(19), np.ones(20), beta) for beta in (8.01, 7.99))
     assert slope == pytest.approx((ahead - behind) / 0.02, abs=2e-3)
+
+
+def test_a_long_warm_chain_is_fitted_short_and_lengthened(hasty, monkeypatch):
+    monkeypatch.delattr("pennylane_gibbs.methods.fitted.survey")  # Petz steps are not planned
+    operations = [purify(ising(chain(n)), 1.0, n, site_epsilon=5e-3) for n in (160, 6160)]
+    error = chain_error(operations[0], thermal_chain(ising(chain(160)), 1.0, 160, 10))
+    assert error == pytest.approx(operations[0].estimated_error, rel=0.04)
+    assert error <= 5e-3 * 160**0.5
+    assert operations[1].estimated_error / 6160**0.5 == pytest.approx(error / 160**0.5, rel=0.1)
+    assert operations[1].gate_counts()["CNOT"] <= 5.1 * 6160

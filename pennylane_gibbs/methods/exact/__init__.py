@@ -17,9 +17,9 @@ from ...planning.planner import Survey, survey
 from ...planning.step import PlannedStep
 from ..bonds import Chains, allows_bonds
 from ..petz import PetzMethod, bend_of
-from ..problem import Problem
+from ..problem import Problem, coldest_first
 from ..recovery import LoneStep
-from .choice import as_snakes, cheaper, cooled_together, is_plain
+from .choice import as_snakes, bonds_go_first, cheaper, cooled_together
 from .gates import ExactGates, MovingGates
 
 
@@ -35,8 +35,8 @@ class ExactMethod(PetzMethod):
     def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_each`. Petz steps that are wanted are planned together."""
         planned: dict[Problem, Preparation] = {}
-        # On a plain chain they are wanted at few temperatures.
-        together = not ((chains := Chains.of(problems[0])) and is_plain(chains))
+        # Where bond steps go first, they are wanted at few temperatures.
+        together = not ((chains := Chains.of(problems[0])) and bonds_go_first(chains))
 
         def petz(place: int) -> list[Preparation]:
             nonlocal together
@@ -50,11 +50,9 @@ class ExactMethod(PetzMethod):
             try:
                 return super().compile_each(problems)
             except AccuracyError as error:
-                coldest_first = sorted(problems, key=lambda problem: -abs(problem.values[0]))
-                snakes = {own: as_snakes([own], error)[0] for own in coldest_first}
+                snakes = {own: as_snakes([own], error)[0] for own in coldest_first(problems)}
                 return [snakes[problem] for problem in problems]
-        # The coldest comes first, so that what a refusal names serves all.
-        problems, asked = sorted(problems, key=lambda problem: -abs(problem.values[0])), problems
+        problems, asked = coldest_first(problems), problems
         found = {problems[0]: cheaper(problems[:1], partial(petz, 0))[0]}
         run = cooled_together(problems[:0:-1])
         for place, own in enumerate(problems[1:], 1):

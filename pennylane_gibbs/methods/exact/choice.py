@@ -1,8 +1,10 @@
 """Petz steps or bond steps, whichever take fewer CNOTs, without always planning both."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 from math import inf, sqrt
 
 import numpy as np
@@ -13,16 +15,17 @@ from ...model.graph import bandwidth
 from ...planning.demands import Demands
 from ...planning.planner import survey
 from ...thermal.choice import Route, is_small, routes
+from ...thermal.dense import gibbs_state
 from ...thermal.linalg import with_identity
 from ...thermal.mpo import ThermalMPO
 from ...thermal.petz import as_operator, petz_isometry
 from ...thermal.purification import bond_needed
-from ...thermal.states import Scan
-from ..bonds import Chain, Chains, allows_bonds, best_refusal, fits_work_wires
+from ...thermal.states import Scan, State
+from ..bonds import Chain, Chains, best_refusal, bond_scan, fits_work_wires
 from ..problem import Problem
 from .bonds import exact_scan
 from .flights import target_of
-from .staircase import step_cnots
+from .staircase import staircase_cnots, step_cnots
 
 _IMPATIENT = Demands(0.98, 0.98, max_wires=11, patient=False)
 _SAMPLES = 16
@@ -36,9 +39,7 @@ def cheaper(
 ) -> list[Preparation]:
     """For temperatures that must share their steps. ``petz`` plans the paper's."""
     first = problems[0]
-    if not allows_bonds(first.settings):
-        return petz()
-    if (scan := _chains(problems)) is None:
+    if not (scan := bond_scan(problems)):
         try:
             return petz()
         except AccuracyError as error:
@@ -48,7 +49,7 @@ def cheaper(
     # Only Petz steps leave unused levels exactly empty, so those keep to them while they reach.
     free = not first.model.has_unused_levels
     # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
-    if free and is_plain(scan[0]) and not first.trainable:
+    if free and bonds_go_first(scan[0]) and not first.trainable:
         bonds = _bonds(scan)
         if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
             return bonds
@@ -71,10 +72,10 @@ def cheaper(
 def with_work_wires(refusal: AccuracyError, problems: Sequence[Problem]) -> AccuracyError:
     """The refusal, and how many work wires would lift it, if more would."""
     settings = replace(problems[0].settings, purifiers=inf)
-    if settings == problems[0].settings or not allows_bonds(settings):
+    if settings == problems[0].settings:
         return refusal
-    scan = _chains([replace(problem, settings=settings) for problem in problems])
-    if scan is None or not isinstance(bonds := _bonds(scan), list):
+    scan = bond_scan([replace(problem, settings=settings) for problem in problems])
+    if not scan or not isinstance(bonds := _bonds(scan), list):
         return refusal
     needed = bonds[0].purifiers(problems[0].model)
     if needed <= problems[0].settings.purifiers:
@@ -87,7 +88,7 @@ def with_work_wires(refusal: AccuracyError, problems: Sequence[Problem]) -> Accu
 def cooled_together(problems: Sequence[Problem]) -> Scan | None:
     """The one run, from hot to cold, that has made the targets of these, if all will be wanted."""
     run, found = Scan(len(problems)), [Chains.of(problem) for problem in problems]
-    if not all(chains and is_plain(chains) for chains in found):
+    if not all(chains and bonds_go_first(chains) for chains in found):
         return None
     for chains in filter(None, found):
         for chain in chains.in_scan(run).parts:
@@ -98,27 +99,32 @@ def cooled_together(problems: Sequence[Problem]) -> Scan | None:
 
 def as_snakes(problems: Sequence[Problem], refusal: AccuracyError) -> list[Preparation]:
     """Bond steps through a strip or a small graph, whose Petz steps met ``refusal``."""
-    tried = allows_bonds(problems[0].settings) and not problems[0].trainable
-    scan = _chains(problems, snakes=True) if tried else None
+    scan = [] if problems[0].trainable else bond_scan(problems, snakes=True)
     if isinstance(bonds := _bonds(scan) if scan else None, list):
         return bonds
     raise (best_refusal(refusal, bonds) if bonds else refusal) from None
 
 
-def is_plain(chains: Chains) -> bool:
-    """Whether these are long chains of qubits with no couplings past the nearest neighbour."""
-    return not is_small(chains.problem.system) and all(
-        system.tail is None and max(system.qubits) == 1 and bandwidth(system) <= 1
-        for system in {chain.system for chain in chains.parts}
-    )
+def bonds_go_first(chains: Chains) -> bool:
+    """Whether bond steps are quick to find, and may spare the planning of Petz steps.
+
+    These are chains of qubits with no couplings past the nearest neighbour. Short ones keep to
+    Petz steps while two retained sites will do, as bond steps then save next to nothing.
+    """
+    distinct = {chain.system: chain for chain in chains.parts}
+    if any(s.tail is not None or max(s.qubits) > 1 or bandwidth(s) > 1 for s in distinct):
+        return False
+    if not is_small(chains.problem.system):
+        return True
+    system = max(distinct, key=len)
+    if (middle := len(system) // 2) < 4:
+        return False
+    piece = gibbs_state(system.patch(range(middle - 2, middle + 2)))
+    return petz_error(piece, 3, 2) > distinct[system].tolerance / sqrt(len(system))
 
 
-def _chains(problems: Sequence[Problem], snakes: bool = False) -> list[Chains] | None:
-    """The graph of the coldest serves all, even where β is zero."""
-    coldest = max(problems, key=lambda problem: abs(problem.values[0]))
-    if (chains := Chains.of(coldest, coldest.moving, snakes=snakes)) is None:
-        return None
-    return [chains.at(problem) for problem in problems]
+def _coldest(scan: Sequence[Chains]) -> Chains:
+    return max(scan, key=lambda chains: chains.problem.coldness)
 
 
 def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:
@@ -131,7 +137,7 @@ def _bonds(scan: Sequence[Chains]) -> list[Preparation] | AccuracyError | None:
 
 def _would_diagonalise(scan: Sequence[Chains]) -> bool:
     """Whether Petz steps would take minutes to plan, and retain nearly everything."""
-    coldest = max(scan, key=lambda chains: abs(chains.problem.values[0]))
+    coldest = _coldest(scan)
     systems = {chain.system for chain in coldest.parts}
     if all(is_small(system) or Route.DENSE not in routes(system) for system in systems):
         return False
@@ -143,9 +149,14 @@ def _would_diagonalise(scan: Sequence[Chains]) -> bool:
 
 
 def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
-    """Whether a bond might do whose steps cost no more than the Petz steps."""
-    each = _TIE * sum(planned.cnots) / max(scan[0].problem.model.num_qubits - 4, 1)
-    bond = 2 ** sum(step_cnots(qubits + 2, qubits) <= each for qubits in range(1, 8))
+    """Whether a bond might do whose steps cost less than the Petz steps."""
+    lengths = Counter(sum(chain.system.qubits) for chain in scan[0].parts)
+
+    def wins(memory: int) -> bool:
+        least = sum(count * staircase_cnots(length, memory) for length, count in lengths.items())
+        return least < sum(planned.cnots) - _TRIFLE
+
+    bond = 2 ** max(takewhile(wins, range(1, 8)), default=0)
     distinct = {chain.system: chain for chains in scan for chain in chains.parts}.values()
     return bond > 1 and all(
         bond > 32 or bond_needed(chain.system, 4 * chain.tolerance, [bond]) for chain in distinct
@@ -153,7 +164,7 @@ def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
 
 
 def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
-    coldest = max(scan, key=lambda chains: abs(chains.problem.values[0]))
+    coldest = _coldest(scan)
     enough = max(step.gates.isometry.shape[1] for step in bonds.steps).bit_length()
     floors = {
         system: _petz_floor(chain, coldest, min(enough, _MOST_RETAINED))
@@ -184,7 +195,7 @@ def _petz_floor(chain: Chain, chains: Chains, most: int) -> float:
     return float(usual * (count - np.mean(sizes)))
 
 
-def petz_error(state: ThermalMPO, site: int, retained: int) -> float:
+def petz_error(state: State, site: int, retained: int) -> float:
     """That of the step that reads the ``retained`` sites before ``site``, judged on one more."""
     whole = state.marginal(range(site - retained - 1, site + 1))
     before, near = whole.marginal(whole.sites[:-1]), whole.marginal(whole.sites[1:])

@@ -1,7 +1,7 @@
 """The narrowest staircase that meets the accuracy, for each chain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, sqrt
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ...model.errors import AccuracyError, out_of_reach
 from ...thermal.mps import ChainState
 from ...thermal.purification import forecast
+from ...thermal.settling import once_each
 from ..bonds import Chain, Chains
 from ..cache import CACHE
 from .staircase import Stairs, grouped, memories_for, truncated
@@ -76,9 +77,7 @@ def target_of(chain: Chain, chains: Chains) -> ChainState:
 
 def _complex(state: ChainState) -> ChainState:
     """The gates of a state depend on whether it is real, and those of a batch must not differ."""
-    made = {id(tensor): tensor for tensor in state.tensors}
-    made = {key: tensor.astype(complex, copy=False) for key, tensor in made.items()}
-    return ChainState([made[id(tensor)] for tensor in state.tensors], state.schmidt, state.error)
+    return replace(state, tensors=once_each(lambda t: t.astype(complex, copy=False), state.tensors))
 
 
 def _refusal(chains: Chains, strain: float) -> AccuracyError:

@@ -117,6 +117,13 @@ def grouped(memories: Sequence[int], real: bool) -> tuple[list[range], int]:
     return groups[::-1], int(best[-1][0])
 
 
+def staircase_cnots(length: int, memory: int) -> int:
+    """Those of exact steps through so many pairs, with this memory wherever the ends leave room."""
+    short = min(length, 2 * memory + 4)
+    memories = [min(memory, 2 * site, 2 * (short - site)) for site in range(short + 1)]
+    return grouped(memories, True)[1] + (length - short) * step_cnots(memory + 2, memory)
+
+
 @cache
 def step_cnots(width: int, inputs: int, real: bool = True) -> int:
     """Those of any exact step of this shape."""

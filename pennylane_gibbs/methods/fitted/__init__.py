@@ -13,15 +13,15 @@ from ...model.options import Settings
 from ...planning.demands import Demands
 from ...planning.planner import Survey, survey, surveys
 from ...synthesis import Target
-from ..bonds import Chains, allows_bonds
+from ..bonds import bond_scan
 from ..petz import PetzMethod
-from ..problem import Problem
+from ..problem import Problem, coldest_first
 from ..recovery import LoneStep
 from .bonds import BondFitter
 from .fallback import warn_of_fallback
 from .fitter import Fitter, angle_rates, searched
 from .layers import layered
-from .race import Race, exact_steps, scan_of
+from .race import Race, exact_steps
 from .scan import fit_scan
 
 
@@ -48,12 +48,12 @@ class FittedMethod(PetzMethod):
         settings, bonds = problems[0].settings, BondFitter()
         if any(problem.trainable or problem.settings != settings for problem in problems):
             return [self.compile(problem) for problem in problems]
-        races = [Race(problem, bonds) for problem in problems]
-        waiting = [race for race in races if not race.is_won()]
+        races = [Race(problem, bonds, self.cost) for problem in problems]
+        waiting = [race for race in races if not race.is_won(self.demands)]
         plans = {
             race: plan
             for race, plan in zip(waiting, self._plans([r.problem for r in waiting]), strict=True)
-            if race.needs_petz(plan, self.cost) and isinstance(plan, Survey)
+            if race.needs_petz(plan) and isinstance(plan, Survey)
         }
         found = self.realise_each(list(plans.values()), settings) if plans else []
         for race, petz in zip(plans, found, strict=True):
@@ -65,11 +65,11 @@ class FittedMethod(PetzMethod):
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`. Bond steps serve where Petz steps resist."""
-        coldest, bonds = max(problems, key=lambda problem: abs(problem.values[0])), BondFitter()
+        coldest, bonds = coldest_first(problems)[0], BondFitter()
         found = None
-        if not coldest.trainable and (scan := scan_of(problems)):
-            race = Race(coldest, bonds)
-            if race.is_cold() or race.probed(self._plans([coldest])[0], self.cost) == inf:
+        if not coldest.trainable and (scan := bond_scan(problems)):
+            race = Race(coldest, bonds, self.cost)
+            if race.is_cold() or race.probed(self._plans([coldest])[0]) == inf:
                 found = bonds.fit_scan(scan)
         try:
             found = found or super().compile_scan(problems)
@@ -88,8 +88,7 @@ class FittedMethod(PetzMethod):
                 return [survey(systems[0], settings, self.demands)]
             return list(surveys(systems, settings, self.demands))
         except AccuracyError as refusal:
-            coldest = max(problems, key=lambda problem: abs(problem.values[0]))
-            if not (allows_bonds(settings) and Chains.of(coldest, coldest.moving, snakes=True)):
+            if not bond_scan(problems, snakes=True):
                 raise
             return [refusal] if len(problems) == 1 else [self._plans([p])[0] for p in problems]
 

@@ -80,7 +80,7 @@ class BondFitter:
 
     def fit_scan(self, scan: Sequence[Chains]) -> list[Preparation] | None:
         """One list of gates for several temperatures."""
-        order = sorted(scan, key=lambda chains: -abs(chains.problem.values[0]))
+        order = sorted(scan, key=lambda chains: -chains.problem.coldness)
         if (found := self._search(order[0], inf)) is None:
             return None
         settings, members = order[0].problem.settings, {id(c): dict[int, Any]() for c in order}

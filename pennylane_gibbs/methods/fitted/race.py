@@ -5,21 +5,26 @@ chains. Where it is close, both are searched and the cheaper wins.
 """
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from math import inf, sqrt
 
 from ...circuits.cost import Cost
+from ...circuits.gates import CircuitGates
 from ...circuits.preparation import Preparation
+from ...model.accuracy import SiteEpsilon
 from ...model.errors import AccuracyError
 from ...model.graph import bandwidth
-from ...planning.planner import Survey
+from ...planning.demands import Demands
+from ...planning.planner import Survey, survey
 from ...synthesis import probe
 from ...thermal.choice import is_chainlike
 from ...thermal.cooling import cool
 from ...thermal.repeats import Bulk
-from ..bonds import Chains, best_refusal, fits_work_wires, whole_tolerance
+from ..bonds import Chains, best_refusal, bond_scan, fits_work_wires, whole_tolerance
 from ..device import on_device
 from ..exact.bonds import exact_scan
 from ..exact.choice import as_snakes, petz_error
@@ -32,9 +37,12 @@ from .fitter import Fitter
 _CHEAP = 30
 # A probe, or growth, ends at up to this many times the CNOTs that annealing leaves.
 _OVERSHOOT = 2.5
+# From this many qubits on, a chain that repeats is judged by a probe of its middle step. The
+# probes of such narrow steps end at up to this many times what annealing leaves.
+_LONG, _NARROW_OVERSHOOT = 100, 1.4
 # From so many CNOTs a qubit in Petz steps, the sizes at which bond steps are tried too. That takes
 # seconds where the steps repeat, and half a second for each where they differ.
-_REPEATING: dict[float, range] = {3.5: range(12, 5001)}
+_REPEATING: dict[float, range] = {3.5: range(12, sys.maxsize)}
 _DIFFERING: dict[float, range] = {16: range(5, 201), 40: range(4, sys.maxsize)}
 _ON_A_MAP = 3
 # A chain is cold if a piece of it must retain more sites than these, from each error a site on.
@@ -46,8 +54,8 @@ _PIECE, _WEAK = range(9, 13), 1.5
 class Race:
     """The preparations found for one problem."""
 
-    def __init__(self, problem: Problem, bonds: BondFitter) -> None:
-        self.problem, self._bonds = problem, bonds
+    def __init__(self, problem: Problem, bonds: BondFitter, cost: Cost) -> None:
+        self.problem, self._bonds, self._cost = problem, bonds, cost
         self._entries: list[Preparation] = []
         self._refusal = AccuracyError("")
         self._tried, self.shortfall = False, inf
@@ -72,15 +80,39 @@ class Race:
             return False
         return petz_error(cool(piece, error / 30, 32), size - 2, sizes[0]) > error / 2
 
-    def is_won(self) -> bool:
+    def is_won(self, demands: Demands) -> bool:
         """Whether bond steps were searched, and found, with no need to plan Petz steps."""
         if self.is_cold():
             self._try_bonds(inf)
-        return bool(self._entries)
+            return bool(self._entries)
+        qubits = self.problem.model.num_qubits
+        least = self._bulk_cnots(demands) * qubits / _NARROW_OVERSHOOT if qubits >= _LONG else 0
+        if least >= min(_REPEATING) * qubits:
+            self._try_bonds(_OVERSHOOT * least)
+        return bool(self._entries) and self._cnots(self._entries[0]) < least
 
-    def needs_petz(self, plan: Survey | AccuracyError, cost: Cost) -> bool:
+    def _bulk_cnots(self, demands: Demands) -> float:
+        """Those that a probe needs for a narrow Petz step of a chain that repeats, or else 0."""
+        chains, settings = self._chains, self.problem.settings
+        if not chains or settings.coupling or not self._repeats:
+            return 0
+        chain = max((part.system for part in chains.parts), key=len)
+        if max(chain.qubits) > 1 or bandwidth(chain) > 1 or chain.tail is not None:
+            return 0
+        each = SiteEpsilon(whole_tolerance(self.problem) / sqrt(len(self.problem.system)))
+        settings = replace(settings, accuracy=each, progress=False)
+        piece = Bulk.of(chain).shortened(chain, _PIECE[-1])[0]
+        try:
+            plan = survey(piece, settings, replace(demands, max_wires=NARROW + 2))
+        except AccuracyError:
+            return 0
+        target = Fitter(plan, settings, self._cost).target(plan.steps[len(plan.steps) // 2])
+        cnots = probe(target, settings.seed)
+        return cnots if cnots < inf else 0
+
+    def needs_petz(self, plan: Survey | AccuracyError) -> bool:
         """Whether these steps are worth a search. If they look costly, bond steps go first."""
-        if probed := self.probed(plan, cost):
+        if probed := self.probed(plan):
             self._try_bonds(2 * _OVERSHOOT * probed)
         if isinstance(plan, AccuracyError):
             self._refusal = plan
@@ -103,21 +135,29 @@ class Race:
         def holds(rules: dict[float, range]) -> bool:
             return any(each >= least and qubits in sizes for least, sizes in rules.items())
 
-        if holds(_DIFFERING) or (holds(_REPEATING) and self._repeats()):
+        if holds(_DIFFERING) or (holds(_REPEATING) and self._repeats):
             self._try_bonds(_OVERSHOOT * cnots)
 
     def winner(self) -> Preparation:
-        """The fewest CNOTs. Exact bond steps stand in where no search has succeeded."""
+        """The cheapest. Exact bond steps stand in where no search has succeeded."""
         if not self._entries:
             return exact_steps([self.problem], self._refusal)[0]
         if self._chains is not None and all(map(has_fallen_back, self._entries)):
             with suppress(AccuracyError):
                 self._entries += exact_steps([self.problem], self._refusal)
-        return min(self._entries, key=self._cnots)
+        return min(self._entries, key=self._price) if self._entries[1:] else self._entries[0]
+
+    def _price(self, preparation: Preparation) -> float:
+        """The cost of the searched circuits, and one for each other CNOT."""
+        uses = Counter(step.gates for step in preparation.steps)
+        searched = ((g.circuit, n) for g, n in uses.items() if isinstance(g, CircuitGates))
+        extra = sum(count * (self._cost(circuit) - circuit.cnots) for circuit, count in searched)
+        return self._cnots(preparation) + extra
 
     def _cnots(self, preparation: Preparation) -> int:
         return sum(on_device(preparation, self.problem).cnots)
 
+    @cached_property
     def _repeats(self) -> bool:
         """Whether these are long chains, most of each a repeated cell."""
         systems = {chain.system for chain in self._chains.parts} if self._chains else ()
@@ -126,7 +166,7 @@ class Race:
             bulk.stop - bulk.start >= max(0.7 * size, 9 * bulk.period) for bulk, size in spans
         )
 
-    def probed(self, plan: Survey | AccuracyError, cost: Cost) -> float:
+    def probed(self, plan: Survey | AccuracyError) -> float:
         """Roughly the CNOTs of the widest Petz steps: infinite if they resist, and 0 if cheap."""
         if isinstance(plan, AccuracyError):
             return inf
@@ -134,7 +174,7 @@ class Race:
         if widest <= NARROW or self._chains is None:
             return 0
         wide = [step for step in plan.steps if plan.system.width(step.retained) == widest]
-        target = Fitter(plan, self.problem.settings, cost).target(wide[len(wide) // 2])
+        target = Fitter(plan, self.problem.settings, self._cost).target(wide[len(wide) // 2])
         cnots = probe(target, self.problem.settings.seed)
         return 0 if cnots <= _CHEAP else cnots * len(wide)
 
@@ -146,15 +186,9 @@ class Race:
                 self._entries.append(found)
 
 
-def scan_of(problems: Sequence[Problem]) -> list[Chains]:
-    """The chains at each temperature; none if they may not have bond steps."""
-    coldest = chains_of(max(problems, key=lambda problem: abs(problem.values[0])))
-    return [coldest.at(problem) for problem in problems] if coldest else []
-
-
 def exact_steps(problems: Sequence[Problem], refusal: AccuracyError) -> list[Preparation]:
     """Exact bond steps of one layout, or else the better of their refusal and the given one."""
-    if not (scan := scan_of(problems)):
+    if not (scan := bond_scan(problems)):
         return as_snakes(problems, refusal)
     try:
         found = exact_scan(scan)

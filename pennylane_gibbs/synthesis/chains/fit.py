@@ -3,12 +3,15 @@
 import math
 import random
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from ...thermal.settling import once_each
 from ..lowering import lower
 from ..target import Target
 from ..workers import one_blas_thread
+from .gaps import Gap
 from .goal import Goal
 from .purification import Purification
 from .result import FINEST, ChainFit, measured
@@ -18,6 +21,8 @@ from .staircase import Staircase
 _MEMORIES = {2: 0.1, 4: 0.55, 5: 0.55}
 # Short circuits are found at this many times the loss of four qubits, down to this error a step.
 _EASY, _EASY_ERROR = 3.0, 1e-3
+# Where the caller has other gates, a longer chain is fitted only if it can be shortened.
+_LONGEST_RIVAL = 5000
 
 
 def fit_chain(
@@ -37,6 +42,7 @@ def fit_chain(
 
     Args:
         tensors: with the axes (left, site, purifier, right), in any gauge and of any norm.
+            If they are right-orthonormal and the same arrays recur, the length costs little.
         tolerance: for the distance of the whole state, global phase included.
         step_tolerance: for each step's share of that.
         effort: scales the work spent on shortening; at 0 the first circuits found are kept.
@@ -57,22 +63,29 @@ def fit_chain(
     from .evaluator import Evaluator
     from .search import ChainSearch
 
-    with one_blas_thread():
-        target, goal = Purification(tensors), Goal(tolerance**2, step_tolerance**2)
+    def fitted(gap: Gap) -> ChainFit | None:
+        """None if the gap cannot be filled."""
+        target, scale = Purification(gap.closed(tensors)), 1 - gap.count / len(tensors)
+        whole = once_each(_by_pair, tensors) if gap.count else target.tensors
+        goal = Goal(tolerance**2, step_tolerance**2)
+        short = replace(goal, total=scale * goal.total)
         shares = {memory: share for memory, share in _MEMORIES.items() if memory <= widest}
         # The widest memory allowed is worth straining.
         shares[max(shares)] = max(_MEMORIES.values())
-        memories = [m for m, share in shares.items() if _loss(target, m, goal) <= share]
+        memories = [m for m, share in shares.items() if _loss(target, m, short) <= share]
         if not memories:
             return ChainFit([], math.inf, math.inf)
         evaluator, rng = Evaluator(target.real, tick), random.Random(seed)
         known = start and start.networks
         for memory in memories[: 2 if 2 in memories else 1]:
-            staircase, aim = Staircase(len(target), memory, edges), goal.scaled(0.99)
+            staircase, aim = Staircase(len(target), memory, edges), short.scaled(0.99)
             known = known if known and (known.memory, known.real) == (memory, target.real) else None
             for share in 1.0, 0.1, 0.0:
-                search = ChainSearch(target, staircase, aim, share * effort, most, evaluator, rng)
+                limits = aim, share * effort, scale * most
+                search = ChainSearch(target, staircase, *limits, evaluator, rng, ends=scale)
                 known, reached = search.run(known)
+                if (networks := gap.filled(known)) is None:
+                    return None
                 circuits = {}
                 for network, inputs in dict(
                     zip(known.steps, staircase.inputs, strict=True)
@@ -80,7 +93,9 @@ def fit_chain(
                     weight = np.eye(2**inputs) / 2 ** (inputs / 2)
                     own = Target(evaluator.isometry(network, 2**inputs), weight, 1e-10)
                     circuits[network] = lower(network, own).circuit
-                fit = measured(known, circuits, target, staircase, goal)
+                fit = measured(
+                    networks, circuits, whole, Staircase(len(whole), memory, edges), goal
+                )
                 if fit.met or fit.cnots >= most:
                     return fit
                 if not reached:
@@ -88,6 +103,13 @@ def fit_chain(
                 # The search saw a truncated target, which flattered it.
                 aim = aim.scaled(0.97 / fit.shortfall**2)
         return fit
+
+    gap = Gap.of(tensors) if edges is None and tensors else Gap()
+    with one_blas_thread():
+        fit = fitted(gap) if gap.count else None
+        if fit is None and (most == math.inf or len(tensors) <= _LONGEST_RIVAL):
+            fit = fitted(Gap())
+    return fit or ChainFit([], math.inf, math.inf)
 
 
 def easy_error(schmidt: Sequence[np.ndarray]) -> float:
@@ -99,3 +121,7 @@ def _loss(target: Purification, memory: int, goal: Goal) -> float:
     """The error that so small a memory forces, as a share of what is allowed."""
     losses = target.losses(1 << memory) + FINEST**2
     return math.sqrt(max(losses.sum() / goal.total, losses.max() / goal.each))
+
+
+def _by_pair(tensor: np.ndarray) -> np.ndarray:
+    return tensor.reshape(len(tensor), 4, -1)

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...circuits.circuit import Circuit
+from ...thermal.settling import contracted
 from ..network import Network
-from .environments import normalised, rightward, trace_norm
+from .environments import rightward, trace_norm
 from .goal import Goal
-from .purification import Purification
 from .staircase import Networks, Staircase
 
 #: Errors come from overlaps, whose rounding hides any below this, for each step.
 FINEST = 3e-7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ChainStep:
     """A circuit on ``qubits``, of which all but the first ``num_inputs`` start in 0.
 
@@ -58,25 +58,34 @@ class ChainFit:
 def measured(
     networks: Networks,
     circuits: Mapping[Network, Circuit],
-    target: Purification,
+    tensors: Sequence[np.ndarray],
     staircase: Staircase,
     goal: Goal,
 ) -> ChainFit:
-    """The circuits of the networks against all of the target. The last takes the global phase."""
-    matrices: dict[Network, np.ndarray] = {}
-    steps, left, log, fidelity = [], np.ones((1, 1)), 0.0, 0.0
-    places = staircase.qubits, staircase.inputs, staircase.links(target.tensors)
-    for network, qubits, inputs, link in zip(networks.steps, *places, strict=True):
-        if network not in matrices:
-            matrices[network] = np.real_if_close(circuits[network].isometry(inputs))
-        tensor = matrices[network].reshape(len(link), -1, len(left))
-        left, norm = normalised(rightward(left, tensor, link))
-        log += math.log(norm)
-        before, fidelity = fidelity, log + math.log(trace_norm(left))
-        share = math.sqrt(max(2 * (before - fidelity), 0))
-        steps.append(ChainStep(circuits[network], qubits, inputs, share))
+    """The circuits of the networks against a target's right-orthonormal (left, pair, right).
+
+    The last circuit takes the global phase.
+    """
+    inputs = dict(zip(networks.steps, staircase.inputs, strict=True))
+    matrices = {n: np.real_if_close(circuits[n].isometry(count)) for n, count in inputs.items()}
+
+    def advanced(left: np.ndarray, move: tuple[Network, np.ndarray]) -> np.ndarray:
+        network, link = move
+        return rightward(left, matrices[network].reshape(len(link), -1, len(left)), link)
+
+    moves = zip(networks.steps, staircase.links(tensors), strict=True)
+    blocks = contracted(np.ones((1, 1)), moves, advanced, lambda move: (move[0], id(move[1])))
+    steps, log, angle, best = [], 0.0, 0.0, 1.0
+    norms: dict[int, tuple[np.ndarray, float]] = {}
+    for network, qubits, (left, gain) in zip(networks.steps, staircase.qubits, blocks, strict=True):
+        if id(left) not in norms:
+            norms[id(left)] = left, trace_norm(left)
+        log, angle = log + math.log(abs(gain)), math.remainder(angle + cmath.phase(gain), math.tau)
+        before, best = best, norms[id(left)][1]
+        share = math.sqrt(max(2 * math.log(before / best / abs(gain)), 0))
+        steps.append(ChainStep(circuits[network], qubits, inputs[network], share))
     last = steps[-1].circuit
-    phase = math.remainder(last.phase - cmath.phase(left.item()), 2 * math.pi)
+    phase = math.remainder(last.phase - angle - cmath.phase(left.item()), math.tau)
     steps[-1] = replace(steps[-1], circuit=last.with_angles(last.angles, phase))
     error = math.sqrt(max(-2 * math.expm1(log), 0) + len(steps) * FINEST**2 / 10)
     strain = max(error**2 / goal.total, max(step.error for step in steps) ** 2 / goal.each)

@@ -58,7 +58,7 @@ def fit_alike(
                 network: lower_rigidly(network, evaluator.real) for network in set(networks)
             }
             own = replace(first.networks, steps=networks, cell=())
-            fits.append(measured(own, circuits, target, staircase, goal))
+            fits.append(measured(own, circuits, target.tensors, staircase, goal))
         return fits
 
 

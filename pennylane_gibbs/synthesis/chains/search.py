@@ -38,7 +38,10 @@ _MOST_BYTES = 2**31
 
 
 class ChainSearch:
-    """One search. It gives up when growth passes ``most`` gates."""
+    """One search. It gives up when growth passes ``most`` gates.
+
+    ``ends`` scales the work on the ends of a uniform chain, for one that stands for a longer one.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,9 @@ class ChainSearch:
         most: float,
         evaluator: Evaluator,
         rng: random.Random,
+        ends: float = 1.0,
     ) -> None:
+        self._ends = ends
         self._target, self._staircase, self._goal = target, staircase, goal
         self._effort, self._most, self._evaluator, self._rng = effort, most, evaluator, rng
         self._each = min(goal.each, goal.total / len(target))
@@ -130,7 +135,7 @@ class ChainSearch:
     def _mended(self, point: Point) -> Point:
         """Fit the steps at either end, and keep the copies of the cell between them."""
         count = len(point.networks)
-        size, share = min(_END, count // 3), 0.25 * (count > 3 * _END)
+        size, share = min(_END, count // 3), 0.25 * self._ends * (count > 3 * _END)
         point = self._patched(self._patched(point, 0, size, share), count - size, count, share)
         # What the ends hand on may be too much for the copies next to them.
         for _ in range(4):

@@ -7,9 +7,11 @@ qubits are final. The last leaves everything final.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ...thermal.settling import once_each
 from ..network import Network
 
 
@@ -36,11 +38,16 @@ class Staircase:
         ]
         #: How many of each step's qubits are old.
         self.inputs = [0] + [memory] * (len(self.qubits) - 1)
-        joined = None if edges is None else {*map(tuple, edges), *((b, a) for a, b in edges)}
-        self.allowed = [
-            ~np.eye(len(qubits), dtype=bool)
-            if joined is None
-            else np.array([[a != b and (a, b) in joined for b in qubits] for a in qubits])
+        self._edges = edges
+
+    @cached_property
+    def allowed(self) -> list[np.ndarray]:
+        """For each step, the mask of the pairs that a gate may join."""
+        if self._edges is None:
+            return [~np.eye(len(qubits), dtype=bool) for qubits in self.qubits]
+        joined = {*map(tuple, self._edges), *((b, a) for a, b in self._edges)}
+        return [
+            np.array([[a != b and (a, b) in joined for b in qubits] for a in qubits])
             for qubits in self.qubits
         ]
 
@@ -78,14 +85,15 @@ class Staircase:
 
 def _regrouped(tensors: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Tensors for each purifier and the next site, with a lone qubit at either end."""
-    split = [tensor.reshape(len(tensor), 2, -1) for tensor in tensors]
-    inner = [
-        np.einsum("pq,asb->qapsb", np.eye(2), tensor).reshape(2 * len(tensor), 4, -1)
-        for tensor in split[1:]
-    ]
-    return [split[0], *inner, np.eye(2, dtype=tensors[0].dtype)[:, :, None]]
+
+    def shifted(tensor: np.ndarray) -> np.ndarray:
+        split = tensor.reshape(len(tensor), 2, -1)
+        return np.einsum("pq,asb->qapsb", np.eye(2), split).reshape(2 * len(tensor), 4, -1)
+
+    first, last = tensors[0], np.eye(2, dtype=tensors[0].dtype)[:, :, None]
+    return [first.reshape(len(first), 2, -1), *once_each(shifted, tensors[1:]), last]
 
 
 def _as_links(tensors: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Tensors (left, emitted, right) as links."""
-    return [np.ascontiguousarray(tensor.conj().swapaxes(0, 1)) for tensor in tensors]
+    return once_each(lambda tensor: np.ascontiguousarray(tensor.conj().swapaxes(0, 1)), tensors)
