@@ -159,8 +159,8 @@ class _Batch:
 
 
 def _digest(target: Target, *context: object) -> bytes:
-    demands = target.tolerance, target.tangent_tolerance, target.cost, target.edges, context
-    hasher = hashlib.sha256(repr(demands).encode())
+    demands = target.tolerance, target.tangent_tolerance, target.cost, target.edges, target.reach
+    hasher = hashlib.sha256(repr((demands, context)).encode())
     for array in (target.isometry, target.weight, target.tangents):
         hasher.update(b"none" if array is None else repr((array.shape, array.dtype.char)).encode())
         hasher.update(b"" if array is None else np.ascontiguousarray(array).data)

@@ -12,7 +12,7 @@ from .dilation import Dilation
 from .lowering import drop_rotations, lower
 from .network import Network
 from .tangents import add_tangent_rotations
-from .target import REACH, Fit, Target, pareto_front
+from .target import Fit, Target, pareto_front
 from .workers import one_blas_thread
 
 # The search seldom improves on a Walsh circuit, so it gets little time, and none on wide steps.
@@ -107,7 +107,9 @@ def _explore(
 def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -> list[Fit]:
     plain = [target.measure(circuit) for circuit in walks]
     fits = list(plain)
-    for network in networks:
+    # A network's error is its mean over inputs, and so never far above the one that counts.
+    useful = [n for n in networks if n.error <= target.reach * target.tolerance]
+    for network in useful or networks:
         fit = lower(network, target)
         price = target.cost(fit.circuit)
         # A Walsh circuit that is as good has fewer rotations.
@@ -129,6 +131,6 @@ def _constructed(target: Target) -> Fit:
 def _following(fits: list[Fit], target: Target) -> list[Fit]:
     """Those of the fits that can be made to follow the target's tangents, so extended."""
     front = pareto_front(fits, target.cost)
-    close = (fit for fit in front if fit.error <= REACH * target.tolerance)
+    close = (fit for fit in front if fit.error <= target.reach * target.tolerance)
     extended = ((add_tangent_rotations(fit.circuit, target), fit.error) for fit in close)
     return [Fit(circuit, error) for circuit, error in extended if circuit is not None]

@@ -29,6 +29,7 @@ class Target:
         tangent_tolerance: the largest weighted residual allowed for each tangent.
         cost: what to make small. The search offers circuits of each length, and this ranks them.
         edges: the pairs of qubits that a CNOT may join, if not all. They connect the qubits.
+        reach: fits with errors of up to this many tolerances are of use.
     """
 
     isometry: np.ndarray
@@ -38,6 +39,7 @@ class Target:
     tangent_tolerance: float = 0.0
     cost: Cost = cnot_count
     edges: Edges | None = None
+    reach: float = REACH
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "isometry", checked_isometry(self.isometry))

@@ -84,9 +84,9 @@ def test_accuracy_past_double_precision_is_refused(method):
 def test_only_a_step_that_misses_site_epsilon_is_searched_again(monkeypatch):
     rounds, searched = [], fitter.searched
 
-    def spoilt_once(targets, settings):
+    def spoilt_once(targets, *others):
         rounds.append([target.tolerance for target in targets])
-        fronts = searched(targets, settings)
+        fronts = searched(targets, *others)
         if len(rounds) == 1:
             fit = fronts[-1][-1]
             fronts[-1] = [

@@ -1,5 +1,6 @@
 """A circuit for each step of a survey, within what locality left of the budget."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
@@ -17,6 +18,7 @@ from ...planning.planner import Survey
 from ...planning.step import PlannedStep
 from ...synthesis import Fit, Target, angle_tangents, compile_targets, refit
 from ...synthesis.tangents import add_tangent_rotations
+from ...synthesis.target import REACH
 from ...thermal.petz import isometry_tangents
 from ..cache import CACHE
 from ..device import petz_edges
@@ -32,6 +34,9 @@ NO_DERIVATIVE = (
     'They are reachable with method="exact", or at a lower beta.'
 )
 _FINEST = 1e-10
+# A step that is judged alone cannot borrow from the others, but its two errors may partly cancel.
+_OWN_REACH = 1.5
+_LEAST_EFFORT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +72,11 @@ class Fitter:
         """Search more finely until the accuracy is met. ``found`` may be the first round's fits."""
         fineness, limit = 1.0, self._settings.accuracy.step
         fronts: list[list[Candidate]] = [[] for _ in self._distinct]
-        wanted = list(range(len(fronts)))
+        wanted, uses = list(range(len(fronts))), Counter(self.kinds)
         while True:
             targets = [self.target(self._distinct[kind], fineness) for kind in wanted]
-            found = found or searched(targets, self._settings)
+            share = sum(uses[kind] for kind in wanted) / len(self.kinds)
+            found = found or searched(targets, self._settings, max(share, _LEAST_EFFORT))
             for kind, target, fits in zip(wanted, targets, found, strict=True):
                 serving = (fit for fit in fits if self._may_serve(fit, target))
                 fronts[kind] = [self.candidate(self._distinct[kind], f.circuit) for f in serving]
@@ -128,6 +134,7 @@ class Fitter:
             0.7 * accuracy.epsilon_or(max(tolerance, 1e-3)),
             self._cost,
             self._edges[step.new],
+            REACH if accuracy.whole < np.inf else _OWN_REACH,
         )
 
     def own_target(self, step: PlannedStep, candidate: Candidate) -> Target:
@@ -210,10 +217,10 @@ class Fitter:
         return Preparation(steps, error, survey.phase)
 
 
-def searched(targets: Sequence[Target], settings: Settings) -> list[list[Fit]]:
+def searched(targets: Sequence[Target], settings: Settings, effort: float = 1.0) -> list[list[Fit]]:
     """The fits of each target."""
     where = {"executor": settings.executor, "progress": settings.progress}
-    return compile_targets(targets, seed=settings.seed, store=CACHE, **where)
+    return compile_targets(targets, seed=settings.seed, effort=effort, store=CACHE, **where)
 
 
 def angle_rates(circuit: Circuit, target: Target) -> np.ndarray:
