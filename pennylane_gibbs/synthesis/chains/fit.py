@@ -7,15 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...circuits.circuit import Circuit
 from ...thermal.settling import once_each
 from ..lowering import lower
+from ..network import Network
 from ..target import Target
 from ..workers import one_blas_thread
 from .gaps import Gap
 from .goal import Goal
 from .purification import Purification
 from .result import FINEST, ChainFit, measured
-from .staircase import Staircase
+from .staircase import Networks, Staircase
 
 # A memory of so many qubits is used if its bonds lose at most this share of a step's error.
 _MEMORIES = {2: 0.1, 4: 0.55, 5: 0.55}
@@ -64,7 +66,7 @@ def fit_chain(
     from .search import ChainSearch
 
     def fitted(gap: Gap) -> ChainFit | None:
-        """None if the gap cannot be filled."""
+        """None if the short chain is fitted, but not by a cell that can fill the gap."""
         target, scale = Purification(gap.closed(tensors)), 1 - gap.count / len(tensors)
         whole = once_each(_by_pair, tensors) if gap.count else target.tensors
         goal = Goal(tolerance**2, step_tolerance**2)
@@ -75,7 +77,7 @@ def fit_chain(
         memories = [m for m, share in shares.items() if _loss(target, m, short) <= share]
         if not memories:
             return ChainFit([], math.inf, math.inf)
-        evaluator, rng = Evaluator(target.real, tick), random.Random(seed)
+        evaluator = Evaluator(target.real, tick)
         known = start and start.networks
         for memory in memories[: 2 if 2 in memories else 1]:
             staircase, aim = Staircase(len(target), memory, edges), short.scaled(0.99)
@@ -84,18 +86,12 @@ def fit_chain(
                 limits = aim, share * effort, scale * most
                 search = ChainSearch(target, staircase, *limits, evaluator, rng, ends=scale)
                 known, reached = search.run(known)
-                if (networks := gap.filled(known)) is None:
+                circuits = _lowered(known, staircase, evaluator.isometry)
+                if networks := gap.filled(known):
+                    stairs = Staircase(len(whole), memory, edges)
+                    fit = measured(networks, circuits, whole, stairs, goal)
+                elif (fit := measured(known, circuits, target.tensors, staircase, short)).met:
                     return None
-                circuits = {}
-                for network, inputs in dict(
-                    zip(known.steps, staircase.inputs, strict=True)
-                ).items():
-                    weight = np.eye(2**inputs) / 2 ** (inputs / 2)
-                    own = Target(evaluator.isometry(network, 2**inputs), weight, 1e-10)
-                    circuits[network] = lower(network, own).circuit
-                fit = measured(
-                    networks, circuits, whole, Staircase(len(whole), memory, edges), goal
-                )
                 if fit.met or fit.cnots >= most:
                     return fit
                 if not reached:
@@ -104,9 +100,10 @@ def fit_chain(
                 aim = aim.scaled(0.97 / fit.shortfall**2)
         return fit
 
-    gap = Gap.of(tensors) if edges is None and tensors else Gap()
+    gap, rng = Gap.of(tensors) if edges is None and tensors else Gap(), random.Random(seed)
     with one_blas_thread():
-        fit = fitted(gap) if gap.count else None
+        # A cell that cannot be tiled is mostly bad luck, as when it has broken a symmetry.
+        fit = (fitted(gap) or fitted(gap)) if gap.count else None
         if fit is None and (most == math.inf or len(tensors) <= _LONGEST_RIVAL):
             fit = fitted(Gap())
     return fit or ChainFit([], math.inf, math.inf)
@@ -115,6 +112,17 @@ def fit_chain(
 def easy_error(schmidt: Sequence[np.ndarray]) -> float:
     """An estimate of an error for each step that takes few gates, from the Schmidt values."""
     return max(_EASY * max(float(np.linalg.norm(values[16:])) for values in schmidt), _EASY_ERROR)
+
+
+def _lowered(
+    networks: Networks, staircase: Staircase, isometry: Callable[[Network, int], np.ndarray]
+) -> dict[Network, Circuit]:
+    circuits = {}
+    for network, inputs in dict(zip(networks.steps, staircase.inputs, strict=True)).items():
+        weight = np.eye(2**inputs) / 2 ** (inputs / 2)
+        own = Target(isometry(network, 2**inputs), weight, 1e-10)
+        circuits[network] = lower(network, own).circuit
+    return circuits
 
 
 def _loss(target: Purification, memory: int, goal: Goal) -> float:
