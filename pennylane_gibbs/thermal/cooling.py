@@ -104,13 +104,9 @@ class _Compression:
         """Keep an orthonormal basis of the columns, and return their normalised coordinates."""
         matrix = joined.reshape(-1, columns)
         # What lies to the right is not orthonormal yet, so this cut is the finer of the two.
-        cutoff = self._cutoff / 3
-        if cutoff > 1e-7:
-            squares, basis = np.linalg.eigh(matrix @ matrix.conj().T)
-            values, basis = np.sqrt(squares[::-1].clip(0)), basis[:, ::-1]
-        else:
-            basis, values = left_singular(matrix)
-        basis = basis[:, : self.rank(values, cutoff, 3 * self._max_bond // 2)]
+        cutoff, limit = self._cutoff / 3, 3 * self._max_bond // 2
+        basis, values = left_singular(matrix, cutoff, limit)
+        basis = basis[:, : self.rank(values, cutoff, limit)]
         self._tensors.append(basis.reshape(-1, dim, dim, basis.shape[1]))
         rest = basis.conj().T @ matrix
         norm = float(np.linalg.norm(rest))

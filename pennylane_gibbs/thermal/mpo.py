@@ -79,11 +79,10 @@ class ThermalMPO:
 def absorb(block: np.ndarray, tensor: np.ndarray, other: np.ndarray, keep: bool) -> np.ndarray:
     """Extend a block of M N†, with the axes (open, bond of M, bond of N), by a site of each."""
     count, (left, dim, _, right) = len(block), tensor.shape
-    half = block.transpose(0, 2, 1).reshape(-1, left) @ tensor.reshape(left, -1)
+    # The small tensors are transposed, so that the large products never need to be.
+    inner = other.conj().transpose(1, 2, 0, 3).reshape(dim, -1, other.shape[3])
     if not keep:
-        half = half.reshape(count, -1, right).transpose(0, 2, 1)
-        return half @ other.conj().reshape(-1, other.shape[3])
-    half = half.reshape(count, -1, dim, dim, right).transpose(0, 2, 4, 1, 3)
-    inner = other.conj().transpose(0, 2, 1, 3).reshape(len(other) * dim, -1)
-    whole = (half.reshape(-1, len(inner)) @ inner).reshape(count, dim, right, dim, -1)
-    return whole.transpose(0, 1, 3, 2, 4).reshape(-1, right, other.shape[3])
+        half = tensor.transpose(3, 1, 2, 0).reshape(-1, left) @ block
+        return half.reshape(count, right, -1) @ inner.reshape(-1, other.shape[3])
+    half = tensor.transpose(1, 3, 2, 0).reshape(-1, left) @ block
+    return (half.reshape(count * dim, 1, right, -1) @ inner).reshape(-1, right, other.shape[3])
