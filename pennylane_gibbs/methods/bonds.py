@@ -16,7 +16,7 @@ from ..model.options import Settings
 from ..model.system import System
 from ..planning.layout import Terms
 from ..thermal.mps import ChainState
-from ..thermal.purification import MAX_BOND, is_chain, purify
+from ..thermal.purification import MAX_BOND, affordable_bond, is_chain, purify
 from ..thermal.snakes import snake, snake_bond
 from ..thermal.states import Scan
 from .cache import CACHE
@@ -79,11 +79,18 @@ class Chain:
     """The cooling run that it shares with other temperatures."""
     max_bond: int = MAX_BOND
 
-    def target(self, max_bond: int = MAX_BOND, share: float = TARGET_SHARE) -> ChainState:
+    @property
+    def widest(self) -> int:
+        """The largest bond that it may be cooled with."""
+        return min(self.max_bond, affordable_bond(self.system))
+
+    def target(
+        self, max_bond: int = MAX_BOND, share: float = TARGET_SHARE, slack: float = 1.0
+    ) -> ChainState:
         """Its purification, to a ``share`` of the tolerance if ``max_bond`` allows."""
-        aim, max_bond = share * self.tolerance, min(max_bond, self.max_bond)
-        key = purify, self.system.key, aim, max_bond, self.scan.key
-        return CACHE.remember(key, lambda: purify(self.system, aim, max_bond, self.scan))
+        aim, max_bond = share * self.tolerance, min(max_bond, self.widest)
+        key = purify, self.system.key, aim, max_bond, self.scan.key, slack
+        return CACHE.remember(key, lambda: purify(self.system, aim, max_bond, self.scan, slack))
 
     def directions(self, problem: Problem) -> dict[int, np.ndarray]:
         """The derivative of its coefficients in each trainable parameter that moves it."""

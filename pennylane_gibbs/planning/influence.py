@@ -14,7 +14,8 @@ from ..thermal.weak import with_tail
 from .strips import StripAtlas
 
 _MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
-_COARSE = 1e-2
+_COARSE, _ROUGH_BOND = 1e-2, 24
+_COLDEST = 32  # the root-sum-square of βH at a site, up to which the length is measured
 _BRANCHING = 0.95  # of Σ tanh over a site's onward bonds. A tree orders at 1, and a lattice later.
 _FAINT = 1e-2  # a term that the planner may drop
 # A step on the word's own site can put nearly all of its error into the word. One that is merely
@@ -69,5 +70,8 @@ def correlation_volume(system: System) -> float:
 def _measured_volume(component: System) -> float:
     if Route.MPO not in routes(component):
         return len(component)
-    atlas = StripAtlas(component, _COARSE, Scan())
-    return 1 + 2 * max(atlas.locate([site]).spread for site in range(len(component)))
+    # A far colder chain is slow. If it is critical, its length grows in proportion to β.
+    colder = max(component.strengths.max() / _COLDEST, 1.0)
+    warm = component.with_coefficients(component.coefficients / colder)
+    atlas = StripAtlas(warm, _COARSE, Scan(), max_bond=_ROUGH_BOND)
+    return 1 + 2 * colder * max(atlas.locate([site]).spread for site in range(len(component)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.graph import bandwidth, distances, fronts, sweep_order
 from ..model.system import System
-from ..thermal.cooling import cool
+from ..thermal.cooling import MAX_BOND, cool
 from ..thermal.mpo import ThermalMPO, is_narrow
 from ..thermal.repeats import site_kinds
 from ..thermal.states import Scan
@@ -29,8 +29,10 @@ class StripAtlas(Atlas):
     strip change and what a step cannot see across a longer gap.
     """
 
-    def __init__(self, system: System, tolerance: float, scan: Scan, depth: int = 0) -> None:
-        self._system, self._tolerance, self._scan = system, tolerance, scan
+    def __init__(
+        self, system: System, tolerance: float, scan: Scan, depth: int = 0, max_bond: int = MAX_BOND
+    ) -> None:
+        self._system, self._tolerance, self._scan, self._bond = system, tolerance, scan, max_bond
         self._kinds, self._bandwidth = _site_kinds(system, tolerance), bandwidth(system)
         self._start(max(depth, MIN_REACH, _tail_reach(system, tolerance)))
 
@@ -131,7 +133,7 @@ class StripAtlas(Atlas):
     def _solve(self, patch: System) -> tuple[WindowSolver, float, float, float]:
         """A solver, the correlation length, the sites in a front, and what goes unseen."""
         cutoff = _cutoff(self._tolerance)
-        state = self._scan.mpo(patch, cutoff)
+        state = self._scan.mpo(patch, cutoff, self._bond)
         solver = WindowSolver(patch, state, partial(cool, cutoff=cutoff / 30), self.depth)
         self._noise = max(self._noise, state.error)
         layers = fronts(patch)
@@ -140,7 +142,7 @@ class StripAtlas(Atlas):
         near = end // 3 + 1
         correlation = cache(partial(_correlation, state, layers))
         strong, weak, length = correlation(near), correlation(end), 1.0
-        if weak > state.error and end > near:
+        if weak > min(state.error, _COARSE) and end > near:
             length = max(length, (end - near) / max(log(max(strong, weak) / weak), 1e-4))
         unseen = state.error
         if self.depth < len(layers):

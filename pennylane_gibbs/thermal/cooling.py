@@ -13,12 +13,11 @@ import numpy as np
 from ..model.graph import bandwidth
 from ..model.system import System
 from .dense import exponent_matrix
-from .linalg import left_singular, svd, with_identity
+from .linalg import ROUNDING, column_space, rank_of, svd, with_identity
 from .mpo import ThermalMPO, absorb, spans
 from .tail import overlap_rate, tail_tensors
 
 MAX_BOND = 64
-_ROUNDING = 1e-15
 
 
 def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
@@ -31,7 +30,7 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
         ends = [ends[ends[end - 1] - 1] for end in ends]
         time = min((10 * cutoff / strength**5) ** 0.25, 0.2 / strength)
     if overlap:
-        time = min(time, max(2 * cutoff / overlap, (_ROUNDING / overlap) ** 0.5))
+        time = min(time, max(2 * cutoff / overlap, (ROUNDING / overlap) ** 0.5))
     # Each later squaring doubles an error, so the early ones cut more finely.
     gains = 2.0 ** np.arange(max(1, ceil(log2(0.5 / time))), -1, -1)
     # Where order sets in, the far couplings that an early cut would lose add up.
@@ -44,9 +43,10 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
         state = multiply(state, tail, fine, max_bond)
         lost = max(lost, tail.error * gains[0], state.error * gains[0], overlap * time)
     for gain, own in zip(gains[1:], cutoffs[1:], strict=True):
-        state = multiply(state, state, own, max_bond)
+        # Once the bond has run out, a far finer cut than that only costs time.
+        state = multiply(state, state, max(own, state.error / 30), max_bond)
         lost = max(lost, state.error * gain)
-    return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * _ROUNDING))
+    return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * ROUNDING))
 
 
 def multiply(first: ThermalMPO, second: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
@@ -58,11 +58,11 @@ def multiply(first: ThermalMPO, second: ThermalMPO, cutoff: float, max_bond: int
 def compress(state: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
     """The state with a smaller bond, for quick marginals. Its error is as for :func:`multiply`."""
     # A cut between canonical tensors needs no new decomposition, and moves the norm by cutoff².
-    compression = _Compression(cutoff, max_bond)
-    ranks = [*(compression.rank(values, cutoff, max_bond) for values in state.schmidt), 1]
+    cuts = [rank_of(values, cutoff, max_bond) for values in state.schmidt]
+    ranks, losses = zip(*cuts, (1, 0.0), strict=True)
     tensors = [t[: ranks[i], :, :, : ranks[i + 1]].copy() for i, t in enumerate(state.tensors)]
     schmidt = [values[:rank] for values, rank in zip(state.schmidt, ranks, strict=False)]
-    return ThermalMPO(tensors, schmidt, state.log_norm, compression.lost)
+    return ThermalMPO(tensors, schmidt, state.log_norm, max(losses))
 
 
 class _Compression:
@@ -71,7 +71,7 @@ class _Compression:
     def __init__(self, cutoff: float, max_bond: int, log_norm: float = 0.0) -> None:
         self._cutoff, self._max_bond, self._log_norm = cutoff, max_bond, log_norm
         self._tensors: list[np.ndarray] = []
-        self.lost = 0.0
+        self._lost = 0.0
 
     def product_formula(self, system: System, time: float, ends: list[int]) -> ThermalMPO:
         """The product of :func:`_gates`."""
@@ -104,9 +104,8 @@ class _Compression:
         """Keep an orthonormal basis of the columns, and return their normalised coordinates."""
         matrix = joined.reshape(-1, columns)
         # What lies to the right is not orthonormal yet, so this cut is the finer of the two.
-        cutoff, limit = self._cutoff / 3, 3 * self._max_bond // 2
-        basis, values = left_singular(matrix, cutoff, limit)
-        basis = basis[:, : self.rank(values, cutoff, limit)]
+        basis, lost = column_space(matrix, self._cutoff / 3, 3 * self._max_bond // 2)
+        self._lost = max(self._lost, lost)
         self._tensors.append(basis.reshape(-1, dim, dim, basis.shape[1]))
         rest = basis.conj().T @ matrix
         norm = float(np.linalg.norm(rest))
@@ -119,19 +118,12 @@ class _Compression:
         for site in range(len(tensors) - 1, 0, -1):
             tensor = tensors[site]
             left, values, right = svd(tensor.reshape(len(tensor), -1))
-            rank = self.rank(values, self._cutoff, self._max_bond)
+            rank, lost = rank_of(values, self._cutoff, self._max_bond)
+            self._lost = max(self._lost, lost)
             tensors[site] = right[:rank].reshape(rank, *tensor.shape[1:])
             tensors[site - 1] = tensors[site - 1] @ (left[:, :rank] * values[:rank])
             schmidt[site] = values[:rank]
-        return ThermalMPO(tensors, schmidt, self._log_norm, self.lost)
-
-    def rank(self, values: np.ndarray, cutoff: float, limit: int) -> int:
-        """How many singular values to keep."""
-        rank = int(np.count_nonzero(values > max(cutoff, _ROUNDING) * values[0]))
-        if rank > limit:
-            lost = np.linalg.norm(values[limit:]) / np.linalg.norm(values)
-            self.lost = max(self.lost, float(lost))
-        return min(rank, limit)
+        return ThermalMPO(tensors, schmidt, self._log_norm, self._lost)
 
 
 def _gates(system: System, time: float, ends: list[int]) -> Iterator[np.ndarray]:

@@ -6,8 +6,9 @@ from math import prod
 import numpy as np
 import scipy.linalg
 
-_GRAM_RESOLVES = 1e-7  # singular values, relative to the largest
-_WORTH_PIVOTING = 48  # rows
+ROUNDING = 1e-15
+_GRAM_RESOLVES, _TWICE_RESOLVES = 1e-7, 2e-11  # singular values, relative to the largest
+_MANY_ROWS = 48
 
 
 def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -18,26 +19,52 @@ def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
-def left_singular(
-    matrix: np.ndarray, cutoff: float = 0.0, limit: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The left singular vectors and the values. Fast for a wide matrix.
+def left_singular(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The left singular vectors and the values, to full precision. Fast for a wide matrix."""
+    if matrix.shape[1] > 2 * len(matrix):
+        matrix = np.asarray(np.linalg.qr(matrix.T, mode="r")).T
+    return svd(matrix)[:2]
 
-    Values below ``cutoff`` times the largest, or past a ``limit`` of them, may be lumped into one.
+
+def column_space(matrix: np.ndarray, cutoff: float, limit: int) -> tuple[np.ndarray, float]:
+    """The left singular vectors down to ``cutoff`` of the largest value, but at most ``limit``.
+
+    With them comes the share of the norm that the limit cost, if it did.
     """
-    if cutoff <= _GRAM_RESOLVES:
-        if matrix.shape[1] > 2 * len(matrix):
-            matrix = np.asarray(np.linalg.qr(matrix.T, mode="r")).T
-        return svd(matrix)[:2]
+    if cutoff > _GRAM_RESOLVES:
+        basis, values = _by_gram(matrix, cutoff, 2 * limit)
+    elif cutoff > _TWICE_RESOLVES and len(matrix) >= _MANY_ROWS:
+        # What the first Gram matrix cannot resolve, that of the remainder can.
+        basis, values = _by_gram(matrix, 1e-5, 2 * limit)
+        basis = np.linalg.qr(basis[:, values[:-1] > 1e-5 * values[0]])[0]
+        rest = matrix - basis @ (basis.conj().T @ matrix)
+        more, small = _by_gram(rest, max(cutoff * 1e5, _GRAM_RESOLVES), 2 * limit)
+        values = np.concatenate([values[: basis.shape[1]], small])
+        basis = np.linalg.qr(np.hstack([basis, more[:, small[:-1] > cutoff * values[0]]]))[0]
+    else:
+        basis, values = left_singular(matrix)
+    rank, lost = rank_of(values, cutoff, limit)
+    return basis[:, :rank], lost
+
+
+def rank_of(values: np.ndarray, cutoff: float, limit: int) -> tuple[int, float]:
+    """How many falling values to keep, and the share of the norm that ``limit`` cost, if it did."""
+    rank = int(np.count_nonzero(values > max(cutoff, ROUNDING) * values[0]))
+    if rank <= limit:
+        return rank, 0.0
+    return limit, float(np.linalg.norm(values[limit:]) / np.linalg.norm(values))
+
+
+def _by_gram(matrix: np.ndarray, cutoff: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Leading left singular vectors, their values, and last the norm of any past the ``most``."""
     gram = matrix @ matrix.conj().T
-    if len(gram) < _WORTH_PIVOTING:
+    if len(gram) < _MANY_ROWS:
         squares, basis = np.linalg.eigh(gram)
-        return basis[:, ::-1], np.sqrt(squares[::-1].clip(0))
-    # A pivoted Cholesky factor holds all that matters in a third of the columns.
+        return basis[:, ::-1], np.sqrt([*squares[::-1].clip(0), 0])
+    # A pivoted Cholesky factor holds all that matters in about a third of the columns.
     floor = (cutoff / 5) ** 2 * gram.diagonal().real.max()
     factor, pivots, rank, _ = scipy.linalg.get_lapack_funcs("pstrf", [gram])(gram, floor, True)
-    factor = np.tril(factor[:, :rank])[np.argsort(pivots)]
-    factor, rest = np.hsplit(factor, [2 * limit or rank])
+    factor, rest = np.hsplit(np.tril(factor[:, :rank])[np.argsort(pivots)], [most])
     squares, turn = np.linalg.eigh(factor.conj().T @ factor)
     values = np.sqrt(squares[::-1].clip(floor))
     return factor @ (turn[:, ::-1] / values), np.append(values, np.linalg.norm(rest))

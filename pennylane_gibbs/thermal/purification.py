@@ -16,6 +16,9 @@ from .repeats import Bulk, lengthened
 from .states import Scan
 
 MAX_BOND = 256
+MAX_WORK = 3e8
+"""Of one cooling run, in sites times squarings times the cube of the bond, which time follows."""
+_LONG = 200  # sites; a longer chain may take longer in proportion
 _DENSE = 2**8  # up to this dimension, diagonalising is quicker than cooling twice
 _COARSER = 4
 # A run that cuts four times as coarsely mostly lies twice the error away or more. It may lose the
@@ -24,6 +27,8 @@ _SHARE_OF_GAP = 0.5
 _LEAST_MARGIN = 8
 _PIECE = 24
 _AMPLE = 64
+_QUICK = 96  # a refusal names what this bond reaches
+_CAUTION = 4  # the error that a full bond states, over its true one
 
 
 def is_chain(system: System) -> bool:
@@ -31,12 +36,24 @@ def is_chain(system: System) -> bool:
     return is_small(system) or is_chainlike(system)
 
 
+def affordable_bond(system: System) -> int:
+    """The largest bond that keeps cooling within :data:`MAX_WORK`."""
+    # The bond fills at a strength of about 8, and all the squarings until then cost a third of one.
+    squarings = max(log2(max(system.strengths.max(), 1) / 8), 0.3)
+    return min(int(np.cbrt(MAX_WORK / min(sum(system.qubits), _LONG) / squarings)), MAX_BOND)
+
+
 def purify(
-    system: System, tolerance: float, max_bond: int = MAX_BOND, scan: Scan | None = None
+    system: System,
+    tolerance: float,
+    max_bond: int = MAX_BOND,
+    scan: Scan | None = None,
+    slack: float = 1.0,
 ) -> ChainState:
     """The purification, to ``tolerance`` in the whole state unless ``max_bond`` forbids that.
 
-    Its error is measured against a second run, with a longer time step and coarser cuts.
+    Its error is measured against a second run, with a longer time step, coarser cuts and a smaller
+    bond. A miss by no more than the factor ``slack`` is not worth a third.
     """
     scan = scan or Scan()
     if _is_dense(system):
@@ -52,12 +69,18 @@ def purify(
         operator = scan.mpo(short, cutoff, max_bond)
         state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         shares, gap = state.residues(coarse.tensors)
-        error = max(gap, float(np.linalg.norm(shares))) * sqrt(length / len(state))
-        if full := max(map(len, operator.schmidt)) >= max_bond:
-            error = error if before == inf else before  # the coarser run may be nearly as good
+        gap = max(gap, float(np.linalg.norm(shares))) * sqrt(length / len(state))
+        estimate = operator.error * sqrt(length)
+        full = max(map(len, operator.schmidt)) >= max_bond or operator.error > 30 * cutoff
+        if not full:
+            error = max(_SHARE_OF_GAP * gap, estimate)
+        elif before == inf:
+            # The coarser run may be nearly as good. The estimate has every squaring double what
+            # the bond lost, though, which a chain near its ground state does not do.
+            error = max(gap, 3 * cutoff * sqrt(length), min(estimate / 2, 2 * gap))
         else:
-            error = max(_SHARE_OF_GAP * error, operator.error * sqrt(length))
-        if error <= (0.85 if cells else 1) * tolerance or full or error > before / 1.5:
+            error = before
+        if error <= (0.85 if cells else 1) * slack * tolerance or full or error > before / 1.5:
             break
         coarse, before, cutoff = state, error, cutoff / _COARSER
     if cells:
@@ -68,48 +91,60 @@ def purify(
 def bond_needed(system: System, tolerance: float, bonds: Sequence[int]) -> int | None:
     """The first of ``bonds`` that meets the tolerance, as judged by a short piece."""
     errors = zip(bonds, _piece_errors(system, tolerance, bonds), strict=True)
-    return next((bond for bond, error in errors if error <= tolerance), None)
+    return next((bond for bond, (error, _) in errors if error <= tolerance), None)
 
 
-def forecast(
-    system: System, tolerance: float, max_bond: int = MAX_BOND
-) -> tuple[int | None, float]:
+def forecast(system: System, tolerance: float, max_bond: int) -> tuple[int | None, float]:
     """A bond that should meet the tolerance, if any may, and an error that is very likely reached.
 
     Large bonds are slow, so both are extrapolated from a short piece with small ones.
     """
-    bonds, before = (12, 24, 48), 0.0
-    for bond, error in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
+    if _is_dense(system):
+        return max_bond, tolerance
+    bonds = 12, 24, 48
+    for bond, (error, ratio) in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
         if error <= tolerance:
-            return max(2 * bond, _AMPLE), tolerance
-        # The values fall faster than a power law, which loses this much with each doubling.
-        ratio, doublings, before = error / max(before, error), log2(max_bond / bond), error
+            return min(max(2 * bond, _AMPLE), max_bond), tolerance
+        # The values fall faster than a power law, which loses ``ratio`` with each doubling.
+        doublings = log2(max_bond / bond)
         if error * ratio**doublings <= tolerance:
             needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
             return min(max(ceil(needed), _AMPLE), max_bond), tolerance
-        if bond == bonds[1] and error * ratio ** (2 * doublings) > 30 * tolerance:
-            return None, error
-    hopeful = error * ratio ** (1.3 * doublings) <= tolerance
-    return max_bond if hopeful else None, error * ratio ** min(max(doublings - 1, 0), 1)
+        likely = error * ratio ** min(doublings, log2(_QUICK / bond))
+        if bond == bonds[1] and error * ratio ** (1.6 * doublings) > 2 * tolerance:
+            return None, likely
+    return max_bond if error * ratio ** (1.3 * doublings) <= tolerance else None, likely
 
 
-def _piece_errors(system: System, tolerance: float, bonds: Sequence[int]) -> Iterator[float]:
-    """For each bond, the error of the whole if it were all like its strongest piece."""
+def _piece_errors(
+    system: System, tolerance: float, bonds: Sequence[int]
+) -> Iterator[tuple[float, float]]:
+    """For each bond, the error of a whole like its strongest piece, and its ratio to the last."""
     if _is_dense(system):
         values = _middle_values(system) * sqrt(len(system) - 1)
-        yield from (float(np.linalg.norm(values[bond:])) for bond in bonds)
+        yield from ((float(np.linalg.norm(values[bond:])), 1.0) for bond in bonds)
         return
     system = _as_qubits(system)
     # A piece much shorter than β is in its ground state, which flatters a critical chain.
-    length = min(int(np.clip(system.strengths.max(), _PIECE, 3 * _PIECE)), len(system))
-    felt = np.convolve(system.strengths, np.ones(length), "valid")
-    strongest = np.flatnonzero(felt >= 0.999 * felt.max())
+    felt = int(min(max(system.strengths.max(), _PIECE), len(system)))
+    length = min(felt, 2 * _PIECE)
+    sums = np.convolve(system.strengths, np.ones(length), "valid")
+    strongest = np.flatnonzero(sums >= 0.999 * sums.max())
     start = int(strongest[len(strongest) // 2])
     piece = system.patch(range(start, start + length))
     scale = sqrt(sum(system.qubits))
     cutoff = float(np.clip(tolerance / scale / 6, 1e-10, 1e-3))
+    last = None
     for bond in bonds:
-        yield scale * cool(piece, cutoff, bond).error
+        found, share, ratio = cool(piece, cutoff, bond), 1.0, 1.0
+        if last is not None:
+            # How far the state has moved tells how much the last estimate overstated.
+            states = [by_qubit(own.tensors, own.schmidt, piece.qubits) for own in (found, last)]
+            moved = states[0].residues(states[1].tensors)[1] / sqrt(length)
+            share = min(_CAUTION * felt / length * moved / last.error, 1.0)
+            ratio = min(found.error / last.error, 1.0)
+        yield scale * max(share * found.error, 3 * cutoff), ratio
+        last = found
 
 
 def _middle_values(system: System) -> np.ndarray:
@@ -144,9 +179,10 @@ def _margin(
         state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         if not cells:
             return margin, state
+        error = _repeated(state, short, bulk, margin, cells).error
         # No margin makes the cell better than the bond allows.
-        aim = tolerance / 2 + (operator.error - 3 * cutoff) * sqrt(len(system)) / 3
-        if (error := _repeated(state, short, bulk, margin, cells).error) <= aim:
+        noise = (operator.error - 3 * cutoff) * sqrt(len(system)) / 3
+        if error <= (aim := tolerance / 2) + noise * (error > earlier[1] / 1.5):
             return margin, state
         fall = log(earlier[1] / error) / (margin - earlier[0])  # an end is forgotten exponentially
         more = 1.1 * log(error / aim) / fall if 0 < fall < inf else margin

@@ -156,6 +156,17 @@ def test_a_refusal_says_how_many_work_wires_would_do():
     assert prepare(3).plan.work_wires == 3
 
 
+def test_past_the_limit_on_work_a_refusal_names_what_is_reached(monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.thermal.purification.MAX_WORK", 1e6)
+    monkeypatch.setattr("pennylane_gibbs.planning.strips.StripAtlas.foreseen", lambda *_: 1.0)
+    hamiltonian, beta = heisenberg(chain(16)), 40.0
+    with pytest.raises(gibbs.AccuracyError, match="at most 33 states") as refusal:
+        purify(hamiltonian, beta, 16, method="exact", site_epsilon=1e-3)
+    named = refusal.value.reachable["site_epsilon"]
+    operation = purify(hamiltonian, beta, 16, method="exact", site_epsilon=named)
+    assert 4e-3 < operation.estimated_error <= 4 * named < 1
+
+
 def test_site_epsilon_holds_the_measured_error_of_petz_steps():
     """Steps that retain two sites each meet this accuracy, but together they miss it."""
     hamiltonian, allowed = ising(chain(60)), 1.85e-2 * 60**0.5

@@ -43,11 +43,15 @@ def test_the_reported_error_covers_the_true_one(hamiltonian, beta, size, groupin
     assert np.linalg.norm(as_matrix(state) - root) <= state.error <= 1e-4
 
 
-def test_a_bond_that_runs_out_shows_in_the_error():
-    system, wires = swept(heisenberg(chain(9)), 6, 9)
-    state = purify(system, 1e-6, max_bond=16)
-    root = reference.gibbs_root(reference.dense(heisenberg(chain(9)), wires), 6)
-    assert 1e-3 < np.linalg.norm(as_matrix(state) - root) <= state.error
+@pytest.mark.parametrize(
+    ("model", "beta", "bond"),
+    [(heisenberg, 6, 16), (heisenberg, 100, 24), (ising, 1e3, 16), (ising, 1e5, 20)],
+)
+def test_a_bond_that_runs_out_shows_in_the_error(model, beta, bond):
+    system, wires = swept(model(chain(9)), beta, 9)
+    state = purify(system, 1e-6, max_bond=bond)
+    root = reference.gibbs_root(reference.dense(model(chain(9)), wires), beta)
+    assert state.error / 20 < np.linalg.norm(as_matrix(state) - root) <= state.error
 
 
 @pytest.mark.parametrize(

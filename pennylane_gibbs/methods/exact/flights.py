@@ -16,6 +16,7 @@ from .staircase import Stairs, grouped, memories_for, truncated
 
 _SHARE = 0.4
 """Of the error, for the target. A memory is a power of two, and seldom needs all the rest."""
+_SLACK = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,14 @@ def target_of(chain: Chain, chains: Chains) -> ChainState:
     """The purification, unless a quick look shows that no bond would be enough."""
 
     def purified() -> ChainState:
-        bond, sure = forecast(chain.system, chain.tolerance, chain.max_bond)
+        bond, sure = forecast(chain.system, chain.tolerance, chain.widest)
         if bond is None:
             raise _refusal(chains, sure / chain.tolerance)
         # On the way down, a gapped chain passes through far larger bonds than matter in the end.
-        state = chain.target(bond, _SHARE)
-        return state if state.error <= 0.7 * chain.tolerance else chain.target(share=_SHARE)
+        state = chain.target(bond, _SHARE, _SLACK)
+        if state.error <= 0.9 * chain.tolerance:
+            return state
+        return chain.target(chain.widest, _SHARE, _SLACK)
 
     key = (target_of, chain.system.key, chain.tolerance, chain.scan.key)
     if (state := CACHE.remember(key, purified)).error > 0.98 * chain.tolerance:
@@ -87,7 +90,7 @@ def _refusal(chains: Chains, strain: float) -> AccuracyError:
     whole = 1.5 * strain * (hypot(*(chain.tolerance for chain in chains.parts)) + chains.omitted)
     return out_of_reach(
         f"{problem.settings.accuracy} is out of reach for these {size} sites, with bonds of at "
-        f"most {min(chain.max_bond for chain in chains.parts)} states",
+        f"most {min(chain.widest for chain in chains.parts)} states",
         {"epsilon": whole, "site_epsilon": whole / sqrt(size)},
         ("lower beta",),
     )

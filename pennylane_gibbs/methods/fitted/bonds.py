@@ -17,15 +17,15 @@ from ...model.options import Settings
 from ...model.progress import progress_bar
 from ...synthesis.chains import ChainFit, fit_alike, fit_chain
 from ...synthesis.workers import run_calls
-from ...thermal.purification import bond_needed
+from ...thermal.purification import forecast
 from ..bonds import Chain, Chains, Link, allows_bonds, fits_work_wires
 from ..device import chain_edges
 from ..problem import Problem
 
 # The target's own error comes off the gates' budget in full, so it gets only this share.
 _TARGET_SHARE = 0.025
-# A state that needs more than the last of these bonds is too wide for any memory of a fit.
-_BONDS = 16, 48
+# A state that needs more than this bond is too wide for any memory of a fit.
+_BOND = 48
 # The effort of a search, and its share for one that starts from a neighbouring temperature.
 _EFFORT, _FOLLOWING = 1.0, 0.6
 # The qubits of memory that so many purifiers leave room for.
@@ -48,7 +48,7 @@ class _Request:
 
     @classmethod
     def of(cls, chain: Chain, settings: Settings) -> "_Request":
-        state = chain.target(_BONDS[-1], _TARGET_SHARE)
+        state = chain.target(_BOND, _TARGET_SHARE)
         left = (
             chain.tolerance - state.error,
             settings.accuracy.step - state.error / sqrt(len(state)),
@@ -106,7 +106,7 @@ class BondFitter:
         parts = [chains.parts[place] for place in places]
         self.shortfall = inf
         with progress_bar(settings.progress, "Fitting the chain", unit="trials") as bar:
-            if not all(bond_needed(part.system, part.tolerance, _BONDS) for part in parts):
+            if not all(forecast(part.system, part.tolerance, _BOND)[0] for part in parts):
                 return None
             requests = [_Request.of(part, settings) for part in parts]
             if any(request.error > request.tolerance for request in requests):
