@@ -136,7 +136,7 @@ def test_a_cold_gradient_takes_exact_steps_and_says_so():
     assert slope == pytest.approx((ahead - behind) / 0.02, abs=2e-3)
 
 
-def test_a_long_warm_chain_is_fitted_short_and_lengthened(hasty, monkeypatch):
+def test_a_long_warm_chain_is_fitted_short_and_lengthened(monkeypatch):
     monkeypatch.delattr("pennylane_gibbs.methods.fitted.survey")  # Petz steps are not planned
     operations = [purify(ising(chain(n)), 1.0, n, site_epsilon=5e-3) for n in (160, 6160)]
     error = chain_error(operations[0], thermal_chain(ising(chain(160)), 1.0, 160, 10))
