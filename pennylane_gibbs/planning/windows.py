@@ -57,15 +57,16 @@ class WindowSolver:
         cutoff = tolerance * min(0.01, *(values[0] for values, _ in spectra))
         if system.strengths.max() > MAX_STRENGTH or cutoff < 1e-11:
             return None
-        if (moves := responses(system, windows, cutoff, self._reach)) is None:
+        if (moves := responses(system, windows, cutoff)) is None:
             return None
         found = []
-        for (retained, _), (values, vectors), own in zip(shapes, spectra, moves, strict=True):
-            inputs, size = system.dimension(retained), len(values)
-            inner = vectors.conj().T @ np.reshape([*own.values()], (-1, size, size)) @ vectors
+        for (retained, _), (values, vectors), (terms, moved) in zip(
+            shapes, spectra, moves, strict=True
+        ):
+            inputs, inner = system.dimension(retained), vectors.conj().T @ moved @ vectors
             roots = vectors @ (inner / (values[:, None] + values)) @ vectors.conj().T
-            maps = np.reshape([as_map(root, inputs) for root in roots], (len(own), size * size))
-            found.append((directions[:, [*own]] @ maps).reshape(len(directions), -1, inputs))
+            maps = np.reshape([as_map(root, inputs) for root in roots], (-1, vectors.size))
+            found.append((directions[:, terms] @ maps).reshape(len(directions), -1, inputs))
         return found
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

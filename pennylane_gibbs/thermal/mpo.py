@@ -77,12 +77,17 @@ class ThermalMPO:
 
 
 def absorb(block: np.ndarray, tensor: np.ndarray, other: np.ndarray, keep: bool) -> np.ndarray:
-    """Extend a block of M N†, with the axes (open, bond of M, bond of N), by a site of each."""
-    count, (left, dim, _, right) = len(block), tensor.shape
+    """Extend a block of M N†, with the axes (open, bond of M, bond of N), by a site of each.
+
+    The block and the tensor of M may share leading axes.
+    """
+    *batch, left, dim, _, right = tensor.shape
     # The small tensors are transposed, so that the large products never need to be.
     inner = other.conj().transpose(1, 2, 0, 3).reshape(dim, -1, other.shape[3])
-    if not keep:
-        half = tensor.transpose(3, 1, 2, 0).reshape(-1, left) @ block
-        return half.reshape(count, right, -1) @ inner.reshape(-1, other.shape[3])
-    half = tensor.transpose(1, 3, 2, 0).reshape(-1, left) @ block
-    return (half.reshape(count * dim, 1, right, -1) @ inner).reshape(-1, right, other.shape[3])
+    order = (-3, -1, -2, -4) if keep else (-1, -3, -2, -4)
+    half = tensor.transpose(*range(len(batch)), *order).reshape(*batch, 1, -1, left) @ block
+    if keep:
+        whole = half.reshape(-1, 1, right, inner.shape[1]) @ inner
+    else:
+        whole = half.reshape(-1, dim * inner.shape[1]) @ inner.reshape(-1, other.shape[3])
+    return whole.reshape(*batch, -1, right, other.shape[3])

@@ -4,13 +4,13 @@ With K = βH, a term P moves e^(−K) by −∫ e^(−sK) P e^(−(1−s)K) ds o
 e^(−sK) thus serve every term, where finite differences would cool the strip twice for each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from math import ceil, prod
 
 import numpy as np
 from scipy.integrate import newton_cotes
 
-from ..model.graph import bandwidth
 from ..model.system import System, factor
 from .cooling import MAX_BOND, cool, multiply
 from .mpo import ThermalMPO, absorb
@@ -20,14 +20,15 @@ MAX_STRENGTH = 5.0
 _PANEL_STRENGTH = 2.6
 _ORDER = 8
 
-Blocks = tuple[list[int], np.ndarray]
-"""Terms, and a block for each with the axes (term, open, bond, bond). The first is no term: −1."""
+Blocks = tuple[list[int], list[np.ndarray]]
+"""Terms, and for each node blocks with the axes (term, open, bond, bond). The first term is −1,
+which stands for none."""
 
 
 def responses(
-    system: System, windows: Sequence[Sequence[int]], cutoff: float, reach: int
-) -> list[dict[int, np.ndarray]] | None:
-    """For each window, the derivative of its marginal in each term within ``reach`` of it.
+    system: System, windows: Sequence[Sequence[int]], cutoff: float
+) -> list[tuple[list[int], np.ndarray]] | None:
+    """For each window, the terms that move its marginal by ``cutoff``, and its derivative in each.
 
     None if the bond runs out.
     """
@@ -43,35 +44,29 @@ def responses(
         powers.append(multiply(powers[-1], stride, cutoff, MAX_BOND))
         if powers[-1].error > 10 * cutoff:
             return None
-    found: list[dict[int, np.ndarray]] = [{} for _ in windows]
-    for node in range(count // 2 + 1):
-        sandwich = _Sandwich(system, powers[node], powers[count - node], reach)
-        for own, window in zip(found, windows, strict=True):
-            terms, changes = sandwich.on(window)
-            changes = -weights[node] * (changes + changes.conj().transpose(0, 2, 1))
-            own.update(
-                (t, own.get(t, 0) + change) for t, change in zip(terms, changes, strict=True)
-            )
-    return found
+    nodes = [(powers[node], powers[count - node]) for node in range(count // 2 + 1)]
+    sandwich = _Sandwich(system, nodes, cutoff)
+    return [sandwich.on(window, -weights[: len(nodes)]) for window in windows]
 
 
 class _Sandwich:
-    """``first`` times a term times ``second``, for every term, traced from either end."""
+    """Each term between the two operators of each node, traced from either end."""
 
-    def __init__(self, system: System, first: ThermalMPO, second: ThermalMPO, reach: int) -> None:
-        self._system, self._operators = system, (first, second)
-        self._reach = reach * max(bandwidth(system), 1)
-        start: Blocks = [-1], np.ones((1, 1, 1, 1))
+    def __init__(
+        self, system: System, nodes: Sequence[tuple[ThermalMPO, ThermalMPO]], cutoff: float
+    ) -> None:
+        self._system, self._nodes, self._cutoff = system, nodes, cutoff
+        start: Blocks = [-1], [np.ones((1, 1, 1, 1))] * len(nodes)
         self._lefts, self._rights = [start], [start]
-        for site in range(len(system) - 1):
-            self._lefts.append(self._extended(self._lefts[-1], site, False, False))
-            self._rights.append(
-                self._extended(self._rights[-1], len(system) - 1 - site, True, False)
-            )
+        for site, mirrored in enumerate(range(len(system) - 1, 0, -1)):
+            left = self._extended(self._lefts[-1], site, False, False)
+            right = self._extended(self._rights[-1], mirrored, True, False)
+            self._lefts.append(self._pruned(left, site))
+            self._rights.append(self._pruned(right, mirrored))
         self._rights.reverse()
 
-    def on(self, window: Sequence[int]) -> tuple[list[int], np.ndarray]:
-        """The nearby terms, and the traceless part of what each leaves on the window."""
+    def on(self, window: Sequence[int], weights: np.ndarray) -> tuple[list[int], np.ndarray]:
+        """The terms, and the traceless Hermitian sum over nodes that each leaves on the window."""
         ordered = sorted(window)
         half = len(ordered) // 2
         left, right = self._lefts[ordered[0]], self._rights[ordered[-1]]
@@ -79,42 +74,63 @@ class _Sandwich:
             left = self._extended(left, site, False, site in window)
         for site in range(ordered[-1], ordered[half] - 1, -1):
             right = self._extended(right, site, True, site in window)
-        terms = list(dict.fromkeys([*left[0], *right[0]]))
-        sides = []
-        for own, blocks in (left, right):
-            rows = {term: row for row, term in enumerate(own)}
-            chosen = blocks[[rows.get(term, 0) for term in terms]]
-            sides.append(chosen.reshape(*chosen.shape[:2], -1))
         visited = ordered[:half] + ordered[half:][::-1]
         dims = [self._system.levels[site] for site in visited]
-        pairs = (sides[0] @ sides[1].transpose(0, 2, 1)).reshape(-1, *np.repeat(dims, 2))
+        lefts, rights = ([b.reshape(*b.shape[:2], -1) for b in own] for _, own in (left, right))
+        trace = reduce(np.multiply.outer, map(np.eye, dims)).ravel()
+        lefts = [
+            own * (weight / np.vdot(trace, own[0] @ other[0].T))
+            for weight, own, other in zip(weights, lefts, rights, strict=True)
+        ]
+        terms = list(dict.fromkeys([*left[0], *right[0]]))
+        first, second = (
+            np.concatenate(blocks, axis=2)[_rows(own, terms)]
+            for own, blocks in ((left[0], lefts), (right[0], rights))
+        )
+        pairs = (first @ second.transpose(0, 2, 1)).reshape(-1, *np.repeat(dims, 2))
         axes = [1 + 2 * visited.index(site) + side for side in (0, 1) for site in window]
         traced = pairs.transpose(0, *axes).reshape(len(terms), prod(dims), -1)
-        traced = traced / np.trace(traced[0])
-        moved = traced[1:] - np.trace(traced[1:], axis1=1, axis2=2)[:, None, None] * traced[0]
-        return terms[1:], moved * np.real_if_close(self._system.phases[terms[1:], None, None])
+        traces = np.trace(traced, axis1=1, axis2=2)[:, None, None]
+        moved = traced[1:] - traces[1:] / traces[0] * traced[0]
+        moved = moved * np.real_if_close(self._system.phases[terms[1:], None, None])
+        return terms[1:], moved + moved.conj().transpose(0, 2, 1)
 
     def _extended(self, blocks: Blocks, site: int, leftward: bool, keep: bool) -> Blocks:
-        """With one more site, which stays open if ``keep``. Terms that lie far behind are left."""
-        system, (terms, array) = self._system, blocks
-        first, second = (operator.tensors[site] for operator in self._operators)
-        if leftward:
-            first, second = first.transpose(3, 1, 2, 0), second.transpose(3, 1, 2, 0)
-        rows = {-1: 0} | {
-            term: row
-            for row, term in enumerate(terms[1:], 1)
-            if keep or abs(site - system.terms[term][0 if leftward else -1][0]) <= self._reach
-        }
-        rows |= {term: rows.get(term, 0) for term in system.terms_at[site]}
-        alike: dict[str, list[int]] = {}
-        own = {term: dict(system.terms[term])[site] for term in system.terms_at[site]}
-        for term in rows:
-            alike.setdefault(own.get(term, ""), []).append(term)
-        parts, dim = [], system.levels[site]
-        for letters, members in alike.items():
-            tensor = factor(letters)[:dim, :dim].T @ first if letters else first
-            chosen = array[[rows[term] for term in members]]
-            part = absorb(chosen.reshape(-1, *array.shape[2:]), tensor, second, keep)
-            parts.append(part.reshape(len(members), -1, *part.shape[1:]))
-        joined = np.concatenate(parts)
-        return [term for group in alike.values() for term in group], joined / abs(joined[0]).max()
+        """With one more site, which stays open if ``keep``."""
+        system, (terms, arrays), dim = self._system, blocks, self._system.levels[site]
+        here = system.terms_at[site]
+        passing = [term for term in terms if term not in here]
+        letters = [factor(dict(system.terms[term])[site])[:dim, :dim].T for term in here]
+        factors = np.reshape(letters, (-1, 1, dim, dim))
+        rows, joining, found = _rows(terms, passing), _rows(terms, here), []
+        for array, operators in zip(arrays, self._nodes, strict=True):
+            first, second = (operator.tensors[site] for operator in operators)
+            if leftward:
+                first, second = first.transpose(3, 1, 2, 0), second.transpose(3, 1, 2, 0)
+            tensors = np.concatenate([first[None], factors[:, :, None] @ first])
+            chosen = tensors[[0] * len(rows) + [*range(1, len(tensors))]]
+            joined = absorb(array[rows + joining], chosen, second, keep)
+            found.append(joined / abs(joined[0]).max())
+        return [*passing, *here], found
+
+    def _pruned(self, blocks: Blocks, site: int) -> Blocks:
+        """Without the terms behind ``site`` that have come to act as mere numbers."""
+        terms, arrays = blocks
+        unlike = np.zeros(len(terms))
+        for array in arrays:
+            flat = array.reshape(len(terms), -1) / np.linalg.norm(array[0])
+            unlike += np.linalg.norm(flat - np.outer(flat @ flat[0].conj(), flat[0]), axis=1)
+        kept = [
+            row
+            for row, term in enumerate(terms)
+            if not row
+            or unlike[row] > self._cutoff * len(arrays)
+            or self._system.terms[term][0][0] <= site <= self._system.terms[term][-1][0]
+        ]
+        return [terms[row] for row in kept], [array[kept] for array in arrays]
+
+
+def _rows(terms: Sequence[int], wanted: Iterable[int]) -> list[int]:
+    """The row of each, or that of no term."""
+    rows = {term: row for row, term in enumerate(terms)}
+    return [rows.get(term, 0) for term in wanted]

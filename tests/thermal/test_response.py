@@ -27,9 +27,9 @@ def test_against_finite_differences(hamiltonian, beta, grouping):
         state = gibbs_state(system.with_coefficients(moved))
         return [np.linalg.matrix_power(state.marginal(window).root, 2) for window in windows]
 
-    found = responses(system, windows, 1e-7, reach=10)
+    found = [dict(zip(*own, strict=True)) for own in responses(system, windows, 1e-7)]
     for term in range(len(system.terms)):
         for own, ahead, behind in zip(
             found, densities(term, 1e-4), densities(term, -1e-4), strict=True
         ):
-            assert np.abs(own[term] - (ahead - behind) / 2e-4).max() < 2e-5
+            assert np.abs(own.get(term, 0) - (ahead - behind) / 2e-4).max() < 2e-5
