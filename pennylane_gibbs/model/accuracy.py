@@ -49,6 +49,10 @@ class Accuracy(ABC):
         """The error allowed in each step, which may be infinite."""
         return inf
 
+    def typical_step(self, steps: int) -> float:
+        """The error that each of so many steps could have."""
+        return min(self.step, self.whole / sqrt(steps))
+
     def arguments(self) -> dict[str, Any]:
         """Those from which :func:`read_accuracy` makes it."""
         return {self.name: self.epsilon}

@@ -36,6 +36,8 @@ class Settings:
     max_depth: int | None = None
     gate_error: float | None = None
     """If it is given, it chooses the accuracy."""
+    watched: Order = ()
+    """The sites of words that will be measured, which steps should retain whole or not at all."""
 
     @property
     def device_options(self) -> list[str]:
@@ -50,7 +52,7 @@ class Settings:
     def __reduce__(self) -> tuple:
         # An executor belongs to its process, and cannot be copied.
         kept = self.accuracy, self.schedule, self.method, self.seed
-        device = self.coupling, self.max_depth, self.gate_error
+        device = self.coupling, self.max_depth, self.gate_error, self.watched
         return Settings, (*kept, None, self.progress, self.extras, self.purifiers, *device)
 
 

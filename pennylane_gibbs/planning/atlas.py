@@ -10,6 +10,7 @@ from ..model.system import System
 from ..thermal.dense import gibbs_state, rounding_error
 from ..thermal.marginal import MAX_WINDOW, Marginal
 from ..thermal.states import Scan
+from .refusal import OutOfReach
 from .step import Region
 from .windows import WindowSolver
 
@@ -53,9 +54,9 @@ class Atlas(ABC):
         """See further from now on, if ``unseen`` calls for that and it can. Whether it does."""
         return False
 
-    def foreseen(self, bearable: float, max_wires: int) -> float:
-        """The error of a step, if a quick look shows it to be far above ``bearable``; else 0."""
-        return 0.0
+    def foreseen(self, bearable: float, max_wires: int) -> OutOfReach | None:
+        """The failure, if a quick look shows the error of a step to be above ``bearable``."""
+        return None
 
 
 class WholeAtlas(Atlas):

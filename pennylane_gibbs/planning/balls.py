@@ -11,9 +11,17 @@ from .atlas import Atlas
 from .refusal import VAGUE
 from .series import SeriesSolver
 from .step import Region
-from .walks import bonds_at, long_walks
+from .walks import bonds_at, long_walks, walks_midway
 
 _NEGLIGIBLE = 0.6  # of a step's tolerance
+
+
+def outruns_series(system: System, error: float) -> bool:
+    """Whether the deepest series must miss ``error`` in a step, for the walks it cannot see."""
+    order = MIN_ORDER
+    while (unseen := walks_midway(system, order)) > error and affordable(system, order + 1):
+        order += 1
+    return unseen > error
 
 
 class BallAtlas(Atlas):

@@ -1,6 +1,7 @@
 """The steps of one connected component."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf, sqrt
 
 import numpy as np
@@ -15,15 +16,17 @@ from ..thermal.clusters import MIN_ORDER, affordable
 from ..thermal.marginal import Marginal
 from . import schedules
 from .atlas import Atlas, WholeAtlas
-from .balls import BallAtlas
+from .balls import BallAtlas, outruns_series
 from .copies import Copies
 from .estimate import charge
 from .frontiers import FrontierAtlas, beats_series, takes_frontiers
-from .refusal import OutOfReach
+from .networks import NetworkAtlas, takes_network
+from .refusal import VAGUE, OutOfReach
 from .request import Request
 from .step import PlannedStep, Recovery, Region
 from .stepper import Stepper
 from .strips import StripAtlas
+from .watched import Watched
 
 _HARD_PLACES = 3
 
@@ -38,6 +41,7 @@ class ComponentPlanner:
             for route in routes(system)
             if route is not Route.CLUSTERS or affordable(system, MIN_ORDER)
             if route is not Route.FRONTIER or takes_frontiers(system, request)
+            if route is not Route.NETWORK or takes_network(system, request)
             if route is not Route.DENSE or request.demands.patient or is_small(system)
         ]
         widest = max(map(len, request.required.values()), default=0)
@@ -45,8 +49,11 @@ class ComponentPlanner:
             self._routes = [Route.FRONTIER]  # a colder member of the batch took tables
         elif Route.FRONTIER in self._routes and beats_series(system, request):
             self._routes.sort(key=lambda route: route is not Route.FRONTIER)
+        bearable = min(request.settings.accuracy.typical_step(len(system)), VAGUE)
+        if {Route.CLUSTERS, Route.NETWORK} <= {*self._routes} and outruns_series(system, bearable):
+            self._routes.sort(key=lambda route: route not in (Route.FRONTIER, Route.NETWORK))
         self._atlas: Atlas | None = None
-        self._depth = 0
+        self._depth, self._watched = 0, Watched(request.settings.watched)
         self._earlier: dict[tuple[int, ...], tuple[PlannedStep, float]] = {}
         self._warmer: dict[tuple[int, ...], tuple[int, ...]] = {}
         self._best = OutOfReach(2.0, 2.0)
@@ -93,11 +100,13 @@ class ComponentPlanner:
             most = request.demands.max_wires if request.settings.coupling else inf
             wires = int(min(request.demands.table_wires, most))
             atlas = FrontierAtlas(system, allowance.aim, wires)
+        elif route is Route.NETWORK:
+            atlas = NetworkAtlas(system, allowance.aim)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
         bearable = min(allowance.step, allowance.whole / sqrt(len(system)))
-        if error := atlas.foreseen(bearable, request.demands.max_wires):
-            raise OutOfReach(2 * error, 1.2 * error * len(system))
+        if failure := atlas.foreseen(bearable, request.demands.max_wires):
+            raise failure
         return atlas
 
     def _walk(self, atlas: Atlas, allowance: Allowance) -> list[PlannedStep]:
@@ -115,7 +124,8 @@ class ComponentPlanner:
         whole = allowance.whole if atlas.state is None else inf  # else it is measured at the end
         with progress_bar(settings.progress, "Planning", len(order)) as bar:
             for new in order:
-                step = self._step(atlas, stepper, prepared, new, known, copies, tolerance)
+                solve = partial(self._step, atlas, stepper, prepared, new, known, copies)
+                step = self._step_for(solve, prepared, new, tolerance)
                 steps.append(step)
                 prepared[list(new)] = True
                 bar.update()
@@ -141,6 +151,24 @@ class ComponentPlanner:
                         raise OutOfReach(worst.recovery.error.total, sqrt(total))
         return steps
 
+    def _step_for(
+        self,
+        solve: Callable[[tuple[int, ...]], PlannedStep],
+        prepared: np.ndarray,
+        new: tuple[int, ...],
+        tolerance: float,
+    ) -> PlannedStep:
+        """A step from an earlier tolerance, or else one that keeps watched sites together."""
+        earlier, asked = self._earlier.get(new, (None, inf))
+        if earlier is not None and not tolerance < earlier.recovery.error.total <= asked:
+            return earlier  # it is accurate enough still, or it cannot be improved
+        step = solve(self._request.required.get(new, ()))
+        if len(whole := self._watched.completed(step.retained, new, prepared)) > len(step.retained):
+            wider = solve(whole)
+            step = wider if wider.recovery.error.total <= tolerance else step
+        self._earlier[new] = step, tolerance
+        return step
+
     def _step(
         self,
         atlas: Atlas,
@@ -149,13 +177,10 @@ class ComponentPlanner:
         new: tuple[int, ...],
         known: dict[tuple, tuple],
         copies: Copies | None,
-        tolerance: float,
+        required: tuple[int, ...],
     ) -> PlannedStep:
-        """A step from an earlier tolerance, from a place that looks the same, or solved anew."""
-        earlier, asked = self._earlier.get(new, (None, inf))
-        if earlier is not None and not tolerance < earlier.recovery.error.total <= asked:
-            return earlier  # it is accurate enough still, or it cannot be improved
-        required, depth = self._request.required.get(new, ()), atlas.depth
+        """A step from a place that looks the same, or solved anew."""
+        depth = atlas.depth
         view, key = _surroundings(atlas, prepared, new, required)
         if key in known:
             recovery, *places = known[key]
@@ -163,21 +188,24 @@ class ComponentPlanner:
             step = PlannedStep(new, retained, recovery, patch)
         else:
             step = (copies and copies.find(new[0], required)) or self._solve(
-                stepper, prepared, new, copies
+                stepper, prepared, new, copies, required
             )
             if atlas.depth != depth:
                 view, key = _surroundings(atlas, prepared, new, required)
             if self._request.alike and all(s in view for s in (*step.retained, *step.patch)):
                 places = [[*map(view.index, sites)] for sites in (step.retained, step.patch)]
                 known[key] = step.recovery, *places
-        self._earlier[new] = step, tolerance
         return step
 
     def _solve(
-        self, stepper: Stepper, prepared: np.ndarray, new: tuple[int, ...], copies: Copies | None
+        self,
+        stepper: Stepper,
+        prepared: np.ndarray,
+        new: tuple[int, ...],
+        copies: Copies | None,
+        required: tuple[int, ...],
     ) -> PlannedStep:
-        required, guess = self._request.required.get(new, ()), self._warmer.get(new, ())
-        step, source = stepper.solve(prepared, new, required, guess)
+        step, source = stepper.solve(prepared, new, required, self._warmer.get(new, ()))
         if self._request.differentiated:
             self.sources[step.recovery] = step, source
         if copies is not None and not step.patch:

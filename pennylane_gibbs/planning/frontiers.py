@@ -18,8 +18,9 @@ from .atlas import Atlas
 from .conditionals import Conditional, amplitudes_of
 from .refusal import OutOfReach
 from .request import Request
+from .schedules import is_swept
 from .step import Region, StepError
-from .walks import bonds_at, long_walks
+from .walks import walks_midway
 
 MAX_DENSE_RETAINED = 7
 """For a step that is a matrix. Few steps of a cold lattice are alike, and each holds its own."""
@@ -36,18 +37,15 @@ def takes_frontiers(system: System, request: Request) -> bool:
     Each trainable coefficient costs two more passes over the whole system.
     """
     settings = request.settings
-    swept = settings.schedule in ("sweep", tuple((site,) for site in range(len(system))))
+    swept = is_swept(system, settings.schedule)
     free = settings.accuracy.radius is None and not request.demands.minimal_patches
     return swept and free and (request.alike or len(system) <= _MAX_TRAINED_SITES)
 
 
 def beats_series(system: System, request: Request) -> bool:
     """Whether a series would have to be deep, with too few equal places to repay that."""
-    accuracy, middle = request.settings.accuracy, len(system) // 2
-    if len(system) > _FEW_SITES:
-        return False
-    unseen = long_walks(bonds_at(system), np.arange(len(system)) < middle, [middle], _SHALLOW)
-    return unseen > min(accuracy.step, accuracy.whole / sqrt(len(system))) / 2
+    bearable = request.settings.accuracy.typical_step(len(system))
+    return len(system) <= _FEW_SITES and walks_midway(system, _SHALLOW) > bearable / 2
 
 
 class FrontierAtlas(Atlas):

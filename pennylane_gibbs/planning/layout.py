@@ -77,14 +77,21 @@ class Layout:
             component = place[new[0]][0]
             local = tuple(place[site][1] for site in retained if place[site][0] == component)
             musts[component][tuple(place[site][1] for site in new)] = local
+        watched: list[list[tuple[int, ...]]] = [[] for _ in self._components]
+        for support in settings.watched:
+            component = place[support[0]][0]
+            watched[component].append(
+                tuple(place[s][1] for s in support if place[s][0] == component)
+            )
         distinct: dict[tuple, ComponentPlanner] = {}
         self._planners: list[ComponentPlanner] = []
         self._terms: list[list[int]] = []
-        for sites, order, must in zip(self._components, orders, musts, strict=True):
+        for sites, order, must, words in zip(self._components, orders, musts, watched, strict=True):
             patch, indices = system.patch_with_terms(sites)
-            key = patch.key, tuple(order), tuple(must.items())
+            key = patch.key, tuple(order), tuple(must.items()), tuple(words)
             if key not in distinct:
-                own = settings.in_order(tuple(order)) if order else settings
+                own = replace(settings, watched=tuple(words))
+                own = own.in_order(tuple(order)) if order else own
                 distinct[key] = ComponentPlanner(
                     patch, replace(request, settings=own, required=must)
                 )

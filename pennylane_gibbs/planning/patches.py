@@ -33,7 +33,7 @@ class Patches:
         patch = self._system.patch(sites)
         local = tuple(map(sites.index, new))
         suited = (*routes(patch, widest=inf), Route.CLUSTERS)
-        route = next(route for route in suited if route is not Route.FRONTIER)
+        route = next(route for route in suited if route not in (Route.FRONTIER, Route.NETWORK))
         key = patch.key, local if route is Route.CLUSTERS else ()
         if key not in self._solvers:
             if len(self._solvers) > 32:

@@ -3,11 +3,17 @@
 from itertools import count
 
 from ..model.graph import distances, fronts
+from ..model.options import Order
 from ..model.system import System
 
 # In fronts of the sweep. A single site shields poorly, and both of its sides would wait for it.
 # Of the widths from 1 to 3 and the gaps from 1 to 4 that were tried, these gave the least depth.
 _SEPARATOR, _LEAF = 3, 3
+
+
+def is_swept(system: System, schedule: str | Order) -> bool:
+    """Whether the schedule adds the sites one by one, in their order."""
+    return schedule in ("sweep", tuple((site,) for site in range(len(system))))
 
 
 def colored(system: System, separation: int) -> list[int]:

@@ -13,6 +13,7 @@ from ..thermal.mpo import ThermalMPO, is_narrow
 from ..thermal.repeats import site_kinds
 from ..thermal.states import Scan
 from .atlas import Atlas
+from .refusal import OutOfReach
 from .step import Region
 from .windows import WindowSolver
 
@@ -87,11 +88,11 @@ class StripAtlas(Atlas):
         self._start(self.depth + ceil(np.clip(extra, least * self.depth, 5 * self.depth)))
         return True
 
-    def foreseen(self, bearable: float, max_wires: int) -> float:
+    def foreseen(self, bearable: float, max_wires: int) -> OutOfReach | None:
         """See :meth:`Atlas.foreseen`. A cold strip is slow, so a short and coarse one is tried."""
         system, strengths = self._system, self._system.strengths
         if strengths.max() < _COLD or bearable == inf:
-            return 0.0
+            return None
         strongest = np.flatnonzero(strengths > 0.999 * strengths.max())
         near = list(distances(system, [int(strongest[len(strongest) // 2])], MIN_REACH))
         piece = system.patch(sweep_order(system, near[:20]))
@@ -100,7 +101,8 @@ class StripAtlas(Atlas):
         prepared, room = np.arange(len(piece)) < middle[0], max_wires - 2 * piece.width(middle)
         retained = solver.choose(prepared, middle, max(bearable, _COARSE), (), room)
         error = solver.measure(prepared, retained, middle, solver.petz(retained, middle)[0]).total
-        return error if error > max(2 * bearable, _COARSE) else 0.0
+        hopeless = error > max(2 * bearable, _COARSE)
+        return OutOfReach(2 * error, 1.2 * error * len(system)) if hopeless else None
 
     def _strip(self, new: Sequence[int]) -> tuple[list[int], list[int], System]:
         """The sites that a new strip serves, all of its sites in sweep order, and their patch."""

@@ -62,3 +62,9 @@ def long_walks(
                     elif not shielded:
                         missed[other] += weight
     return min(sqrt(sum(weight**2 for weight in missed.values())) / 2, 1.0)
+
+
+def walks_midway(system: System, order: int) -> float:
+    """:func:`long_walks` for the middle step of a sweep."""
+    middle = len(system) // 2
+    return long_walks(bonds_at(system), np.arange(len(system)) < middle, [middle], order)

@@ -230,19 +230,8 @@ class WindowSolver:
     ) -> StepError:
         """The exact error, were the probes and the retained sites all that is prepared."""
         sites = (*retained, *probes)
-        inputs, rest, added = map(self.system.dimension, (retained, probes, new))
         after = self._marginal((*sites, *new)).root_on((*sites, *new))
-        after = after.reshape(inputs, rest, added, inputs * rest, added).transpose(0, 2, 4, 1, 3)
-        after = after.reshape(len(isometry), -1)
-        before = self._marginal(sites).root_on(sites).reshape(inputs, -1)
-        moved = isometry @ before
-        phase = 0.0
-        if np.iscomplexobj(moved):
-            phase = float(np.angle(np.vdot(after, moved)))
-            after = after * np.exp(1j * phase)
-        moved -= after
-        drift = float(np.linalg.norm(isometry.conj().T @ moved))
-        return StepError(float(np.linalg.norm(moved)), drift, 0.0, phase, moved @ before.conj().T)
+        return window_error(isometry, self._marginal(sites).root_on(sites), after)
 
     def _marginal(self, sites: Sequence[int]) -> Marginal:
         key = tuple(sorted(sites))
@@ -251,3 +240,18 @@ class WindowSolver:
             if found.root.size <= 4 * MAX_WINDOW**2:
                 self._marginals[key] = found
         return found
+
+
+def window_error(isometry: np.ndarray, before: np.ndarray, after: np.ndarray) -> StepError:
+    """That of a step from one root to another, on (retained, probes) and then the new sites."""
+    inputs, added = isometry.shape[1], len(after) // len(before)
+    after = after.reshape(inputs, -1, added, len(before), added).transpose(0, 2, 4, 1, 3)
+    after, before = after.reshape(len(isometry), -1), before.reshape(inputs, -1)
+    moved = isometry @ before
+    phase = 0.0
+    if np.iscomplexobj(moved):
+        phase = float(np.angle(np.vdot(after, moved)))
+        after = after * np.exp(1j * phase)
+    moved -= after
+    drift = float(np.linalg.norm(isometry.conj().T @ moved))
+    return StepError(float(np.linalg.norm(moved)), drift, 0.0, phase, moved @ before.conj().T)

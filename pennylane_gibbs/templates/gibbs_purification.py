@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..methods import prepare_many
 from ..methods.problem import Problem
 from ..model.checks import disjoint_wires, paired_wires, wire_list
 from ..model.hamiltonian import Model
+from ..model.options import Order
 from .estimator import register_estimator
 from .parts import Parts
 from .recipe import ThermalRecipe
@@ -129,16 +131,17 @@ def purifications(
     requests: Sequence[tuple[float, Mapping[str, Any]]],
     wires: Wires,
     purifier_wires: Sequence[Hashable],
+    watched: Order = (),
 ) -> list[GibbsPurification]:
     """An operation for each β with its options, from a model that is already read. None is queued.
 
-    Unlike those of a batch, their circuits need not be alike.
+    Unlike those of a batch, their circuits need not be alike. See :attr:`Settings.watched`.
     """
     registers, labels = (len(wires), len(purifier_wires)), [*wires, *purifier_wires]
-    problems = [
-        Problem(model, read_settings(model, wires, options), (float(beta), *coefficients))
-        for beta, options in requests
-    ]
+    problems = []
+    for beta, options in requests:
+        settings = replace(read_settings(model, wires, options), watched=watched)
+        problems.append(Problem(model, settings, (float(beta), *coefficients)))
     operations = []
     prepared = prepare_many(problems, alike=False)
     for problem, preparation, (beta, options) in zip(problems, prepared, requests, strict=True):

@@ -10,6 +10,7 @@ from ..model.system import System
 from .clusters import is_sparse
 from .commuting import layers_of
 from .mpo import is_narrow
+from .network import suits_network
 
 SMALL_DIMENSION = 2**10
 """A system up to this dimension is diagonalised."""
@@ -24,6 +25,7 @@ class Route(Enum):
     MPO = auto()
     CLUSTERS = auto()
     FRONTIER = auto()
+    NETWORK = auto()
 
 
 def routes(system: System, *, widest: float = 2, energies_only: bool = False) -> list[Route]:
@@ -42,6 +44,7 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     suits = {
         Route.CLUSTERS: wide and is_sparse(system),
         Route.FRONTIER: wide and bool(layers_of(system)),
+        Route.NETWORK: wide and not dense and suits_network(system),
         Route.MPO: cooled,
         Route.DENSE: dense,
     }

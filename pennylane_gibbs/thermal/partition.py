@@ -11,6 +11,7 @@ from ..model.system import System
 from .choice import Route, is_small, routes
 from .dense import log_sum, rounding_error
 from .frontier import by_transfer
+from .partition_network import by_network
 from .partition_series import by_series
 from .partition_strips import StripSums
 from .states import Scan, by_cooling
@@ -67,6 +68,7 @@ def _connected(coldest: System, scales: np.ndarray, tolerances: np.ndarray) -> n
     ways = {
         Route.DENSE: lambda system, _: (log_sum(scan.energies(system)), 0.0),
         Route.FRONTIER: by_transfer,
+        Route.NETWORK: by_network,
         Route.MPO: strips.log_partition,
         Route.CLUSTERS: lambda system, tolerance: by_series(system, tolerance, scan),
     }

@@ -30,17 +30,15 @@ def by_series(system: System, tolerance: float, scan: Scan) -> tuple[float, floa
     A series that is far from ``tolerance`` is abandoned, and only its error means anything.
     """
     size, expansion = len(system), _Expansion(system, scan)
-    # Sites in a scattered order show early whether the whole can meet the tolerance.
-    scattered = np.argsort((np.arange(size)[::-1] * _GOLDEN) % 1).tolist()
     values, rests = np.zeros((2, size))
     aim = tolerance / size
-    for done, site in enumerate(scattered, 1):
+    for done, site in enumerate(scattered(size), 1):
         values[site], rests[site] = expansion.added_by(site, aim)
         if done % _SAMPLE == 0 and rests.sum() > _HOPELESS * aim * done:
             return 0.0, rests.sum() * size / done
     # Where a seam falls short, the other sites make up for it.
     spare = tolerance - rests[rests > aim].sum()
-    for site in scattered:
+    for site in scattered(size):
         if (
             spare > 0.1 * tolerance
             and rests.sum() > tolerance
@@ -48,6 +46,11 @@ def by_series(system: System, tolerance: float, scan: Scan) -> tuple[float, floa
         ):
             values[site], rests[site] = expansion.added_by(site, spare / size)
     return float(values.sum()), float(rests.sum())
+
+
+def scattered(size: int) -> list[int]:
+    """The sites in an order that shows early whether the whole can meet a tolerance."""
+    return np.argsort((np.arange(size)[::-1] * _GOLDEN) % 1).tolist()
 
 
 class _Expansion:

@@ -153,7 +153,9 @@ def _middle_values(system: System) -> np.ndarray:
     piece = system.patch(range(max(middle - reach, 0), min(middle + reach, len(system))))
     if len(piece) < 2:
         return np.ones(1)
-    return from_root(gibbs_state(piece).root, piece, 1e-12).schmidt[piece.width(range(reach))]
+    return from_root(gibbs_state(piece).root, piece, 1e-12).schmidt[
+        piece.width(range(min(reach, middle)))
+    ]
 
 
 def _is_dense(system: System) -> bool:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.devices import Device
-from pennylane.operation import Operator
 from scipy.special import ndtri
 
 from ..devices import LightconeDevice
@@ -25,6 +24,7 @@ from .inputs import (
     plain_sentences,
     system_wires,
 )
+from .job import Job, Prepared
 from .words import WordTable
 
 # The share of `precision` that the preparation may take. Truncation or estimation has the rest.
@@ -101,7 +101,7 @@ def thermal_expval(
     model, values, _ = read_sentence(sentence, wires, options.get("sites"), options.get("levels"))
     table = WordTable.of(sentences)
 
-    if device is None:
+    if by_default := device is None:
         device = default_device(estimator, precision, options.get("seed"))
     device = read_device(device)
     shots = _read_shots(shots, device, estimator)
@@ -109,19 +109,14 @@ def thermal_expval(
         _check_width(device, 2 * len(wires))
     purifier = purifier_wires(device, wires, options.get("work_wires"))
     options = {"method": default_method(device), **options}
-    states = prepare(
-        model,
-        values,
-        betas.ravel().tolist(),
-        wires,
-        purifier,
-        table.words,
-        precision,
-        share,
-        options,
-    )
+    simulated = by_default and shots is None
+    job = Job(model, values, wires, purifier, table, precision, share, options, simulated)
+    states = prepare(job, betas.ravel().tolist())
 
-    def measure(preparation: Operator) -> Measured:
+    def measure(state: Prepared) -> Measured:
+        preparation = state.operation
+        if simulated and state.values is not None:
+            return Measured(state.values, np.zeros(len(sentences)), 0)
         if not table.words:
             return Measured(np.zeros(len(sentences)), np.zeros(len(sentences)), 0)
         with unrecorded():
@@ -133,10 +128,9 @@ def thermal_expval(
                 preparation, table, device, shots, sigmas, (1 - share) * precision
             )
 
-    runs = [measure(state.operation) for state in states]
+    runs = [measure(state) for state in states]
     means = np.array([run.values for run in runs]) + table.offsets
-    biases = np.array([abs(table.weights) @ state.bias for state in states])
-    errors = np.array([run.errors for run in runs]) + biases
+    errors = np.array([run.errors for run in runs]) + [state.bias for state in states]
     shape = betas.shape if is_operator(observables) else (*betas.shape, len(sentences))
     queries = sum(run.queries for run in runs)
     return ThermalExpectations(means.reshape(shape)[()], errors.reshape(shape)[()], queries)

@@ -125,7 +125,8 @@ def test_the_weak_tail_of_a_long_range_interaction_is_dropped():
 
 
 def test_a_refusal_names_a_precision_that_works(monkeypatch):
-    monkeypatch.setattr("pennylane_gibbs.thermal.choice.layers_of", lambda _: [])  # a series alone
+    for route in ("layers_of", "suits_network"):  # a series alone
+        monkeypatch.setattr(f"pennylane_gibbs.thermal.choice.{route}", lambda _: [])
     hamiltonian = lattice_model(grid(8, 8, periodic=True), {"ZZ": -1.0}, {})
     with pytest.raises(AccuracyError, match="is reachable") as caught:
         free_energy(hamiltonian, 0.28)

@@ -8,7 +8,7 @@ import pennylane as qml
 import pytest
 
 from pennylane_gibbs import fit_gibbs_model, free_energy, markov_profile, thermal_expval
-from pennylane_gibbs.workflows import accuracy
+from pennylane_gibbs.workflows import job
 from tests.reference import dense
 from tests.workflows.exact import dense_free_energy, thermal_values
 
@@ -31,14 +31,14 @@ def test_only_the_gates_of_a_qnode_stay_on_its_queue(call):
 
 
 def test_a_thread_records_while_another_plans(monkeypatch):
-    planning, recorded, prepare = threading.Event(), threading.Event(), accuracy.purifications
+    planning, recorded, prepare = threading.Event(), threading.Event(), job.purifications
 
     def slowly(*arguments):
         planning.set()
         assert recorded.wait(30), "planning holds the queue"
         return prepare(*arguments)
 
-    monkeypatch.setattr(accuracy, "purifications", slowly)
+    monkeypatch.setattr(job, "purifications", slowly)
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(thermal_expval, qml.Z(0), 1.0, qml.Z(0), device="default.qubit")
         assert planning.wait(30)

@@ -1,0 +1,156 @@
+"""Contracting a network round a few sites.
+
+Bonds keep fewer indices the further out they lie, down to the message alone. What is left is
+contracted exactly, so every loop through it corrects belief propagation.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.graph import distances
+from ..model.system import System
+from .network import Network
+
+COARSER, MARGIN = 3, 1.5
+"""The threshold of a smaller patch over the one that was reached, and the weight of the change."""
+_SLOWEST = 0.8  # decay of a bond's effect with distance; in an ordered phase, that of the energy
+# An index's effect over its weight, by the summed distances of the bond's ends. These are measured.
+_NEAR, _FAR = (1.0, 0.6, 0.4), 0.07
+_PRIORITY = (2.0, 1.6, 1.4, 1.0)
+_MOVE = 30  # multiplications that take as long as to move one number
+_TURNS = np.arange(24) * np.pi / 24 + 0.01
+_DIRECTIONS = np.hstack(
+    [[np.cos(_TURNS), np.sin(_TURNS), 0 * _TURNS], np.random.default_rng(0).normal(size=(3, 24))]
+)
+
+Labelled = tuple[np.ndarray, list[int]]
+"""A tensor with the bond of each axis, or ~site for the open axis of a site."""
+
+
+class Patch(NamedTuple):
+    """What to contract: the sites from both ends of ``order``, towards the place ``middle``."""
+
+    ranks: dict[int, int]
+    """The indices that each bond keeps, if more than one."""
+    order: list[int]
+    middle: int
+    threshold: float
+    """About the largest effect of an index that was dropped."""
+
+
+def decay(network: Network, site: int) -> float:
+    """About how much less a bond matters near ``site``, for each step that an end is further."""
+    leading = max(network.weights[bond][1:2].sum() for bond in network.legs[site])
+    return min(max(3 * leading, 0.05), _SLOWEST)
+
+
+def patch_radius(rate: float, threshold: float) -> int:
+    """How far out a bond may still matter, at this :func:`decay`."""
+    return 2 + max(int(log(threshold / _FAR) / log(rate) / 2), 0)
+
+
+def patch_round(
+    network: Network, sites: Sequence[int], threshold: float, budget: float, count: int
+) -> Patch:
+    """The patch for ``threshold`` among the first ``count`` sites, or the finest within ``budget``.
+
+    The budget is in multiplications.
+    """
+    system, bonds, core = network.system, network.bonds, linked(network.system, sites)
+    rate = max(decay(network, site) for site in distances(system, sites, 2))
+    depth = distances(system, core, patch_radius(rate, threshold), count.__gt__)
+    inside = {bond for site in depth for bond in network.legs[site]}
+    effects = {}
+    for bond in sorted(bond for bond in inside if all(site in depth for site in bonds[bond])):
+        weights, steps = network.weights[bond][1:], sum(depth[site] for site in bonds[bond])
+        # A faint index acts only together with the leading ones, and so fades sooner.
+        rates = rate * (weights / weights[:1]) ** 0.2
+        own = weights * (_NEAR[steps] if steps < 3 else _FAR * rates ** (steps - 2))
+        # If the budget is short, near bonds give way last: to cut them breaks positivity.
+        effects[bond] = threshold * (own / threshold) ** _PRIORITY[min(steps, 3)]
+    while True:
+        ranks = {bond: 1 + int((own > threshold).sum()) for bond, own in effects.items()}
+        ranks = {bond: rank for bond, rank in ranks.items() if rank > 1}
+        order, middle, cost = _ordered(bonds, ranks, sites)
+        if cost <= budget or not ranks:
+            break
+        threshold *= 1.4 if cost < 30 * budget else 2.5
+    # The weights of two branches depend on the field at every site, however far.
+    unsure = network.tipped and len(order) < count
+    return Patch(ranks, order, middle, inf if unsure else threshold)
+
+
+def contract(network: Network, patch: Patch, opened: Mapping[int, np.ndarray]) -> np.ndarray:
+    """The patch with an axis for each site of ``opened``, whose tensor it replaces."""
+
+    def absorbed(sites: Sequence[int]) -> Labelled:
+        block: Labelled = np.ones(()), []
+        for site in sites:
+            legs = network.legs[site]
+            cut = tuple(slice(patch.ranks[bond]) if bond in patch.ranks else 0 for bond in legs)
+            kept = [bond for bond in legs if bond in patch.ranks]
+            if site in opened:
+                block = _joined((opened[site][:, *cut], [~site, *kept]), block)
+            else:
+                block = _joined((network.tensors[site][0, *cut], kept), block)
+        return block
+
+    ends = patch.order[: patch.middle], patch.order[patch.middle :][::-1]
+    tensor, labels = _joined(absorbed(ends[0]), absorbed(ends[1]))
+    return tensor.transpose([labels.index(~site) for site in opened])
+
+
+def _joined(first: Labelled, second: Labelled) -> Labelled:
+    shared = [label for label in second[1] if label in first[1]]
+    axes = [*map(first[1].index, shared)], [*map(second[1].index, shared)]
+    labels = [label for label in first[1] + second[1] if label not in shared]
+    return np.tensordot(first[0], second[0], axes), labels
+
+
+def linked(system: System, sites: Sequence[int]) -> list[int]:
+    """``sites``, and a shortest path from each to the ones before it."""
+    core = list(sites[:1])
+    for site in sites[1:]:
+        radius = 1
+        while site not in (depth := distances(system, core, radius)) and radius < len(system):
+            radius *= 2
+        while site not in core:
+            core.append(site)
+            site = min(system.neighbours[site], key=lambda other: depth.get(other, inf))
+    return core
+
+
+def _ordered(
+    bonds: Sequence[tuple[int, int]], ranks: Mapping[int, int], sites: Sequence[int]
+) -> tuple[list[int], int, float]:
+    """The cheapest of some sweeps across the patch, where its halves meet, and its cost.
+
+    The slowest modes of the graph serve as coordinates.
+    """
+    if not ranks:
+        return list(sites), 1, 0.0
+    nodes = np.unique([*sites, *(site for bond in ranks for site in bonds[bond])])
+    edges, bits = (
+        np.searchsorted(nodes, [bonds[bond] for bond in ranks]),
+        np.log2([*ranks.values()]),
+    )
+    joined = np.zeros((len(nodes), len(nodes)))
+    joined[*edges.T] = joined[*edges.T[::-1]] = 1
+    modes = np.linalg.eigh(np.diag(joined.sum(axis=0)) - joined)[1][:, 1:4]
+    orders = np.argsort((modes @ _DIRECTIONS[: modes.shape[1]]).T)
+    places = np.sort(np.argsort(orders)[:, edges])
+    starts, stops = np.zeros((2, *orders.shape))
+    for sums, end in ((starts, 0), (stops, 1)):
+        np.add.at(sums, (np.arange(len(orders))[:, None], places[..., end]), bits)
+    cut, letters = np.cumsum(starts - stops, axis=1), 2 * np.isin(nodes, sites)[orders]
+    behind = np.cumsum(letters, axis=1)
+    forth = np.exp2(cut + behind) * (np.exp2(stops) + _MOVE)
+    back = np.exp2(cut - starts + stops + 2 * len(sites) - behind + letters)
+    back *= np.exp2(starts) + _MOVE
+    costs = np.cumsum(forth, axis=1) + np.exp2(cut + 2 * len(sites))
+    costs[:, :-1] += np.cumsum(back[:, :0:-1], axis=1)[:, ::-1]
+    best, last = np.unravel_index(costs.argmin(), costs.shape)
+    return nodes[orders[best]].tolist(), int(last) + 1, float(costs[best, last])

@@ -1,0 +1,61 @@
+"""The bias of observables on a quantum lattice, measured against a tensor network.
+
+The error of a step counts every correlation that it misses, and one word feels few of them. So the
+steps may be much coarser than the precision, if the circuit's values are checked.
+"""
+
+from math import inf
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from ..devices import LightconeDevice
+from ..model.accuracy import SiteEpsilon
+from ..model.errors import AccuracyError
+from ..model.recording import unrecorded
+from ..thermal.means import word_means
+from .direct import measure_exactly
+from .job import Job, Prepared
+
+_REFERENCE, _TRUNCATION = 0.3, 0.15  # their shares of what is allowed
+_FIRST, _COARSEST = 4.0, 0.3  # site_epsilon: over what is allowed, and at most
+_ATTEMPTS = 4
+_CHANGES = ("lower beta",)
+
+
+@unrecorded()
+def by_comparing(job: Job, beta: float) -> Prepared:
+    """Ever finer steps, until the circuit's values are near enough to the network's."""
+    table, share = job.table, 1.0 if job.simulated else job.share
+    allowed, sizes = share * job.precision, abs(table.weights)
+    norms = sizes.sum(axis=1).clip(1e-300)
+    words = [tuple(sorted((job.site_of[w], p) for w, p in word.items())) for word in table.words]
+    means, errors = word_means(job.system(beta), words, _REFERENCE * allowed)
+    means, errors = table.weights @ means, sizes @ errors
+    if (unsure := (errors / norms).max()) > 0.7 * allowed:
+        raise job.refusal(2.5 * unsure / share, _CHANGES)
+
+    device = LightconeDevice(tolerance=_TRUNCATION * allowed)
+    watched = tuple(dict.fromkeys(sites for sites in job.supports if len(sites) > 1))
+    epsilon, last, best = min(_FIRST * allowed, _COARSEST / 2), _COARSEST, inf
+    finest = 0.0
+    for _ in range(_ATTEMPTS):
+        try:
+            (operation,) = job.compiled([beta], {SiteEpsilon.name: epsilon}, watched)
+        except AccuracyError as error:
+            finest = error.reachable.get(SiteEpsilon.name, inf)
+        else:
+            try:
+                run = measure_exactly(operation, table, device)
+            except DeviceError:
+                break
+            gaps = np.abs(run.values - means)
+            bias = gaps + errors + run.errors
+            best = min(best, (bias / norms).max())
+            if best <= allowed:
+                return Prepared(operation, bias, run.values)
+            excess = (gaps / (allowed * norms - errors - run.errors).clip(1e-300)).max()
+            last, epsilon = epsilon, epsilon / min(max(1.2 * excess, 1.5), 3)
+        if (epsilon := max(epsilon, finest)) > 0.85 * last:
+            break
+    raise job.refusal(1.3 * (best if best < inf else max(epsilon, allowed)) / share, _CHANGES)
