@@ -1,6 +1,9 @@
 """Cold chains by the default method: CNOTs, time, and the error of the decomposed gates."""
 
 import time
+from typing import Any
+
+from pennylane.pauli import PauliSentence
 
 from tests.long_chains import chain_error, thermal_chain
 from tests.reference import chain, heisenberg, ising, purify, true_error
@@ -22,6 +25,16 @@ ROWS = [
 ]
 
 
+def _extrapolated(
+    operation: Any, hamiltonian: PauliSentence, beta: float, size: int, slices: int
+) -> float:
+    """The distance from (4·fine − coarse)/3, in which the product formula's leading error cancels."""
+    fine, coarse = (thermal_chain(hamiltonian, beta, size, n) for n in (slices, slices // 2))
+    near, far = (chain_error(operation, state) ** 2 for state in (fine, coarse))
+    apart = 2 - 2 * fine.overlap(coarse).real
+    return (4 * near / 3 - far / 3 + 4 * apart / 9) ** 0.5
+
+
 def _compile(name: str, size: int, beta: float, kind: str, accuracy: float, slices: int) -> tuple:
     hamiltonian = MODELS[name](chain(size))
     start = time.process_time()
@@ -30,7 +43,7 @@ def _compile(name: str, size: int, beta: float, kind: str, accuracy: float, slic
     if size <= 8:
         error = true_error(operation, hamiltonian, beta)
     elif slices:
-        error = chain_error(operation, thermal_chain(hamiltonian, beta, size, slices))
+        error = _extrapolated(operation, hamiltonian, beta, size, slices)
     return cnot_cost(template_cnots(operation))[0], operation.estimated_error, error, seconds
 
 

@@ -1,14 +1,19 @@
-"""Cold chains with ``method="exact"`` at 1e-3 a site, and their energies against exact ones."""
+"""Cold chains with ``method="exact"`` at 1e-3 a site, and their energies against references."""
 
 import time
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence
 from scipy.sparse.csgraph import connected_components
+from tenpy.models.hubbard import FermiHubbardChain
+from tenpy.models.spins import SpinChain
 
 from tests.reference import chain, grid, heisenberg, ising, ising_energy, purify, ring
 
+from .energy import tenpy_energy
 from .harness import table
 
 
@@ -38,13 +43,26 @@ def _ising_ring(hamiltonian: PauliSentence, beta: float) -> float:
     return (log_partition(beta - 1e-4) - log_partition(beta + 1e-4)) / 2e-4
 
 
-HUBBARD = qml.spin.fermi_hubbard("chain", [7], 1.0, 4.0).pauli_rep
+def _by_tenpy(model: Any, steps: int, _: PauliSentence, beta: float) -> float:
+    """At two time steps, extrapolated to zero."""
+    coarse, fine = (tenpy_energy(model, beta, n, 128, 1e-5) for n in (steps // 2, steps))
+    return (4 * fine - coarse) / 3
+
+
 CASES = {
     "Ising chain, 40 sites": (ising(chain(40)), 32, _open_ising),
     "Ising ring, 16 sites": (ising(ring(16)), 4, _ising_ring),
     "Ising ladder, 2×6": (ising(grid(2, 6)), 4, _diagonalised),
-    "Heisenberg chain, 14 sites": (heisenberg(chain(14)), 16, _diagonalised),
-    "Hubbard chain, U = 4, 14 wires": (HUBBARD, 2, _diagonalised),
+    "Heisenberg chain, 32 sites": (
+        heisenberg(chain(32)),
+        16,
+        partial(_by_tenpy, SpinChain({"L": 32, "conserve": "Sz"}), 24),
+    ),
+    "Hubbard chain, U = 4, 24 wires": (
+        qml.spin.fermi_hubbard("chain", [12], 1.0, 4.0).pauli_rep,
+        2,
+        partial(_by_tenpy, FermiHubbardChain({"L": 12, "t": 1.0, "U": 4.0}), 12),
+    ),
 }
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from functools import partial
+from typing import Any
 
 import numpy as np
 from tenpy.algorithms.purification import PurificationTEBD
@@ -27,16 +28,20 @@ def _ours(name: str, precision: float) -> float:
     return float(np.sum(thermal_expval(hamiltonian, 1.0, hamiltonian, precision=precision).values))
 
 
-def tenpy_energy(
-    couplings: np.ndarray, fields: np.ndarray, beta: float, steps: int, cutoff: float
-) -> float:
-    """Second-order purification TEBD in imaginary time. Parity sectors make it slower here."""
+def tenpy_energy(model: Any, beta: float, steps: int, bond: int, cutoff: float) -> float:
+    """Second-order purification TEBD in imaginary time."""
     logging.disable(logging.WARNING)
-    model = TFIChain({"L": len(fields), "J": couplings[1:], "g": fields, "conserve": None})
-    state = PurificationMPS.from_infiniteT(model.lat.mps_sites(), unit_cell_width=len(fields))
-    options = {"trunc_params": {"chi_max": 32, "svd_min": cutoff}, "dt": beta / 2 / steps}
+    sites = model.lat.mps_sites()
+    state = PurificationMPS.from_infiniteT(sites, unit_cell_width=len(sites))
+    options = {"trunc_params": {"chi_max": bond, "svd_min": cutoff}, "dt": beta / 2 / steps}
     PurificationTEBD(state, model, options).run_imaginary(beta / 2)
     return float(np.sum(model.bond_energies(state)))
+
+
+def tenpy_ising(couplings: np.ndarray, fields: np.ndarray, *settings: Any) -> float:
+    """The same for an Ising chain, which parity sectors make slower."""
+    model = TFIChain({"L": len(fields), "J": couplings[1:], "g": fields, "conserve": None})
+    return tenpy_energy(model, *settings)
 
 
 def _figures(exact: float, measured: Measured) -> dict[str, float]:
@@ -51,7 +56,7 @@ def run() -> str:
         runs = {"`thermal_expval`, `precision=1e-3`": ours}
         for steps in (4, 13):
             runs[f"TeNPy, {steps} time steps"] = isolated(
-                tenpy_energy, *CHAINS[name], 1.0, steps, 1e-6
+                tenpy_ising, *CHAINS[name], 1.0, steps, 32, 1e-6
             )
         for label, (energy, seconds, _) in runs.items():
             error, ratio = abs(energy - exact) / SITES, seconds / ours.seconds
