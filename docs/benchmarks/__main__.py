@@ -18,6 +18,7 @@ NAMES = (
     "depth",
     "hardware",
     "lightcone",
+    "gradient",
     "learning",
     "scan",
     "workflow_errors",

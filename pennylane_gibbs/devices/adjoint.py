@@ -1,6 +1,7 @@
 """The adjoint method: every derivative of an expectation value from one backward pass."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pennylane as qml
@@ -15,6 +16,9 @@ from .routing import MAX_STORED_ENTRIES, Route
 from .simulation import Simulation, blocks_of, vector_of
 from .steps import MovingStep
 from .tensors import Tensor, contract, lead
+
+Slopes = Callable[[np.ndarray], np.ndarray]
+"""For each angle of a gate, the sum over the entries of iG times those of a matrix."""
 
 
 def is_rotation(op: Operator) -> bool:
@@ -59,21 +63,18 @@ def _fits(route: Route) -> bool:
     return route.cone.causal and route.branches.counts @ route.cone.sizes <= MAX_STORED_ENTRIES
 
 
-def _generators(rotations: dict[int, Operator]) -> dict[int, np.ndarray]:
-    """iG for each angle θ of each exp(iθG) that is not a global phase, shape (angles, d, d)."""
+def _generators(rotations: dict[int, Operator]) -> dict[int, Slopes]:
+    """Those of each exp(iθG) that is not a global phase."""
     by_kind: dict[object, np.ndarray] = {}
-    found = {}
+    found: dict[int, Slopes] = {}
     for position, op in rotations.items():
         if isinstance(op, MovingStep):
-            gates = op.hyperparameters["gates"]
-            if id(gates) not in by_kind:
-                by_kind[id(gates)] = gates.generators()
-            found[position] = by_kind[id(gates)]
+            found[position] = op.hyperparameters["gates"].slopes
         elif type(op) is not qml.GlobalPhase:
             kind = position if op.hyperparameters else (type(op), len(op.wires))
             if kind not in by_kind:
                 by_kind[kind] = 1j * matrix_of(op.generator(), op.wires)[None]
-            found[position] = by_kind[kind]
+            found[position] = partial(np.tensordot, by_kind[kind])
     return found
 
 
@@ -93,7 +94,7 @@ def _environments(
 
 
 def _unwind(
-    gates: list[Isometry], state: Tensor, dual: Tensor, generators: dict[int, np.ndarray]
+    gates: list[Isometry], state: Tensor, dual: Tensor, generators: dict[int, Slopes]
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Undo `gates` one by one, giving the position and the derivative of each rotation."""
     first = next((i for i, gate in enumerate(gates) if gate.position in generators), len(gates))
@@ -102,5 +103,5 @@ def _unwind(
         pair = lead(pair, gate.lines)
         if gate.position in generators:
             outer = pair.array[:, 1::2].conj() @ pair.array[:, ::2].T
-            yield gate.position, 2 * np.tensordot(generators[gate.position], outer, 2).real
+            yield gate.position, 2 * generators[gate.position](outer).real
         pair = contract(pair, gate.matrix.conj().T, gate.lines, gate.inputs)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot, inf, sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -54,17 +53,6 @@ class Link:
     parameters: np.ndarray | None = None
 
 
-class Shift(NamedTuple):
-    """The purification either side of a point, for a central difference."""
-
-    ahead: ChainState
-    behind: ChainState
-    span: float
-    """How far apart they are, in the parameter."""
-    allowed: float
-    """What each site may miss of their difference, for a derivative as accurate as the state."""
-
-
 @dataclass(frozen=True, eq=False)
 class Chain:
     """A connected component. Equal ones share their ``system``."""
@@ -91,30 +79,6 @@ class Chain:
         aim, max_bond = share * self.tolerance, min(max_bond, self.widest)
         key = purify, self.system.key, aim, max_bond, self.scan.key, slack
         return CACHE.remember(key, lambda: purify(self.system, aim, max_bond, self.scan, slack))
-
-    def directions(self, problem: Problem) -> dict[int, np.ndarray]:
-        """The derivative of its coefficients in each trainable parameter that moves it."""
-        if problem.velocity is None:
-            return {}
-        own = problem.velocity[:, self.terms].tocsr()
-        return {int(p): own[[p]].toarray()[0] for p in np.flatnonzero(abs(own).sum(axis=1))}
-
-    def shifted(self, direction: np.ndarray) -> Shift:
-        """The purification either way along one of its :meth:`directions`."""
-        coefficients, each = self.system.coefficients, self.tolerance / sqrt(len(self.system))
-        # The error of the difference, about step²/30, balances the noise of the two truncations.
-        step = min(2 * sqrt(each), 0.1)
-        # A cold state changes with the logarithm of β.
-        scale = np.abs(coefficients).max() / 3 if np.count_nonzero(direction) > 1 else 1
-        half = step * max(scale, 1) / np.abs(direction).max()
-        ahead, behind = (
-            replace(self, system=self.system.with_coefficients(coefficients + way * direction))
-            for way in (half, -half)
-        )
-        share = min(2 * step, TARGET_SHARE)
-        return Shift(
-            ahead.target(share=share), behind.target(share=share), 2 * half, 4 * step * each
-        )
 
 
 @dataclass(frozen=True)

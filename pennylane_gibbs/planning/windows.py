@@ -11,12 +11,11 @@ from ..model.system import System
 from ..thermal.marginal import MAX_WINDOW, Marginal
 from ..thermal.petz import as_map, petz_isometry
 from ..thermal.remainders import geometric_rest
-from ..thermal.response import MAX_STRENGTH, responses
+from ..thermal.response import MANY, MAX_STRENGTH, responses
 from ..thermal.states import State
 from .hidden import split_terms, through_tail
 from .step import StepError
 
-_MANY = 6  # directions, from which on their differences take longer than one response
 _MARGIN = 1.05  # for what lies beyond the windows, when they do not hold all prepared sites
 _BLIND_MARGIN = 1.3  # the same, when there is no room to measure how fast the influence falls
 
@@ -50,7 +49,7 @@ class WindowSolver:
         None where finite differences are the better way: for few directions, or when it is cold.
         """
         system, windows = self.system, [(*retained, *new) for retained, new in shapes]
-        if self._reach is None or system.tail is not None or len(directions) < _MANY:
+        if self._reach is None or system.tail is not None or len(directions) < MANY:
             return None
         spectra = [np.linalg.eigh(self._marginal(sites).root_on(sites)) for sites in windows]
         # An error in a marginal reaches its root divided by the least amplitude.

@@ -26,7 +26,6 @@ _COARSER = 4
 _SHARE_OF_GAP = 0.5
 _LEAST_MARGIN = 8
 _PIECE = 24
-_AMPLE = 64
 _QUICK = 96  # a refusal names what this bond reaches
 _CAUTION = 4  # the error that a full bond states, over its true one
 
@@ -56,10 +55,10 @@ def purify(
     bond. A miss by no more than the factor ``slack`` is not worth a third.
     """
     scan = scan or Scan()
-    if _is_dense(system):
+    if is_dense(system):
         state = from_root(scan.dense(system).root, system, tolerance / 100)
         return replace(state, error=state.error + 1e-12 + rounding_error(system))
-    system = _as_qubits(system)
+    system = as_qubits(system)
     bulk, length = Bulk.of(system), sum(system.qubits)
     coarsest = 1e-4 if is_chainlike(system) else 1e-3  # a strip pays dearly for a fine cut
     cutoff, before = min(tolerance / sqrt(length) / 7, coarsest), inf
@@ -99,17 +98,17 @@ def forecast(system: System, tolerance: float, max_bond: int) -> tuple[int | Non
 
     Large bonds are slow, so both are extrapolated from a short piece with small ones.
     """
-    if _is_dense(system):
+    if is_dense(system):
         return max_bond, tolerance
     bonds = 12, 24, 48
     for bond, (error, ratio) in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
         if error <= tolerance:
-            return min(max(2 * bond, _AMPLE), max_bond), tolerance
+            return min(2 * bond, max_bond), tolerance
         # The values fall faster than a power law, which loses ``ratio`` with each doubling.
         doublings = log2(max_bond / bond)
         if error * ratio**doublings <= tolerance:
             needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
-            return min(max(ceil(needed), _AMPLE), max_bond), tolerance
+            return min(ceil(needed), max_bond), tolerance
         likely = error * ratio ** min(doublings, log2(_QUICK / bond))
         if bond == bonds[1] and error * ratio ** (1.6 * doublings) > 2 * tolerance:
             return None, likely
@@ -120,11 +119,11 @@ def _piece_errors(
     system: System, tolerance: float, bonds: Sequence[int]
 ) -> Iterator[tuple[float, float]]:
     """For each bond, the error of a whole like its strongest piece, and its ratio to the last."""
-    if _is_dense(system):
+    if is_dense(system):
         values = _middle_values(system) * sqrt(len(system) - 1)
         yield from ((float(np.linalg.norm(values[bond:])), 1.0) for bond in bonds)
         return
-    system = _as_qubits(system)
+    system = as_qubits(system)
     # A piece much shorter than β is in its ground state, which flatters a critical chain.
     felt = int(min(max(system.strengths.max(), _PIECE), len(system)))
     length = min(felt, 2 * _PIECE)
@@ -158,7 +157,8 @@ def _middle_values(system: System) -> np.ndarray:
     ]
 
 
-def _is_dense(system: System) -> bool:
+def is_dense(system: System) -> bool:
+    """Whether :func:`purify` diagonalises this system."""
     return is_small(system) and (
         system.dimension(range(len(system))) <= _DENSE or not is_chainlike(system)
     )
@@ -192,7 +192,7 @@ def _margin(
         earlier, margin = (margin, error), margin + ceil(np.clip(more, margin / 4, 4 * margin))
 
 
-def _as_qubits(system: System) -> System:
+def as_qubits(system: System) -> System:
     """Each qubit as a site, which is far quicker to cool, unless its site has unused levels."""
     whole = [dim < 2**count for dim, count in zip(system.levels, system.qubits, strict=True)]
     if all(kept or count == 1 for kept, count in zip(whole, system.qubits, strict=True)):

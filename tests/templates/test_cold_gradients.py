@@ -31,18 +31,18 @@ def only_bond_steps(monkeypatch):
     monkeypatch.setattr("pennylane_gibbs.methods.exact.PetzMethod.compile_scan", refuse)
 
 
-def test_every_coefficient_of_a_warm_chain():
-    size = 16
+@pytest.mark.parametrize(("beta", "size"), [(0.3, 16), (1.0, 16), (8.0, 24)])
+def test_every_coefficient_of_a_chain(beta, size):
     observable = ising(chain(size)).operation()
 
     @qml.qnode(qml.device("gibbs.lightcone"))
     def energy(values):
-        purify(qml.Hamiltonian(-values, ising_terms(size)), 1.0, size, **OPTIONS)
+        purify(qml.Hamiltonian(-values, ising_terms(size)), beta, size, **OPTIONS)
         return qml.expval(observable)
 
     def exact(values):
         """The uniform chain's energy in this state is the slope of ln Z along all ones."""
-        ends = (np.split(values + step, [size - 1]) for step in (1e-3, -1e-3))
+        ends = (np.split(beta * values + step, [size - 1]) for step in (1e-3, -1e-3))
         modes = [np.linalg.svd(np.diag(h) + np.diag(j, 1), compute_uv=False) for j, h in ends]
         return np.log(np.cosh(modes[1]) / np.cosh(modes[0])).sum() / 2e-3
 
@@ -102,6 +102,27 @@ def test_bond_steps_follow_the_state_whatever_the_gauge(only_bond_steps, device,
     assert np.abs(found - slopes(exact, point)).max() < 3e-3
 
 
+def test_one_response_serves_complex_terms_of_any_reach(only_bond_steps):
+    size, observable = 9, Z(3) @ X(4) + qml.Y(5)
+    model = random_model(np.random.default_rng(3), chain(size), 2)
+    words, point = [*model], np.array([3.0, *model.values()])
+
+    @qml.qnode(qml.device("gibbs.lightcone"))
+    def measured(point):
+        hamiltonian = qml.Hamiltonian(point[1:], [word.operation() for word in words])
+        purify(hamiltonian, point[0], size, **OPTIONS, sites=[(2, 3)])
+        return qml.expval(observable)
+
+    def exact(point):
+        matrix = dense(qml.pauli.PauliSentence(zip(words, point[1:], strict=True)), range(size))
+        return np.vdot(dense(observable.pauli_rep, range(size)), gibbs_density(matrix, point[0]))
+
+    found = qml.grad(measured)(qml.numpy.array(point))
+    for way in (*np.eye(len(point))[[0, -1]], np.sin(np.arange(len(point))) / 3):
+        slope = (exact(point + 1e-4 * way) - exact(point - 1e-4 * way)).real / 2e-4
+        assert found @ way == pytest.approx(slope, abs=3e-3)
+
+
 def test_a_trainable_batch_of_bond_steps(only_bond_steps):
     hamiltonian = ising(chain(6)).operation()
 
@@ -127,5 +148,7 @@ def test_what_bond_steps_cannot_differentiate_is_refused(only_bond_steps):
         qml.grad(lambda coupling: measured(3.0, coupling))(qml.numpy.array(0.0))
     with pytest.raises(ValueError, match="first derivatives only"):
         qml.grad(qml.grad(lambda beta: measured(beta, 1.0)))(qml.numpy.array(3.0))
+    further = [Z(i) @ Z(i + 2) for i in range(68)]  # at zero, each takes a difference of its own
+    values = [*np.ones(139), *qml.numpy.zeros(68)]
     with pytest.raises(AccuracyError, match="fit_gibbs_model"):
-        purify(qml.Hamiltonian(qml.numpy.ones(119), ising_terms(60)), 2.0, 60, **OPTIONS)
+        purify(qml.Hamiltonian(values, [*ising_terms(70), *further]), 2.0, 70, **OPTIONS)

@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import sqrt
 
 import numpy as np
 
 from ...circuits.preparation import Preparation
 from ...model.errors import AccuracyError
-from ...model.progress import progress_bar
-from ..bonds import Chain, Chains, Link, Shift
+from ..bonds import Chain, Chains, Link
 from .flights import Flight, flights
 from .gates import ExactGates, MovingGates
-from .staircase import as_isometry
+from .slopes import Moves, Slopes
 from .tangents import Frame
 
 MAX_SHIFTED_SITES = 4000
-"""The most trainable numbers times qubits of a chain: each number cools it twice more."""
-_MAX_ENTRIES = 2**27  # in the derivatives of all the steps' matrices
+"""The most qubits of a chain times trainable numbers that each cool it twice more."""
+_MAX_ENTRIES = 2**27  # in the derivatives of all the steps' isometries
+_FELT = 200  # about the most parameters that move one step
 _MOST_SPARE = 2
 _NO_DERIVATIVE = (
     "The state is within reach, but its derivatives are not: they lie outside the bonds of this "
@@ -45,24 +44,25 @@ def exact_scan(scan: Sequence[Chains]) -> list[Preparation]:
 def _staircases(alike: Sequence[Chain], scan: Sequence[Chains]) -> list[tuple[list[Link], float]]:
     """The steps of one chain at each temperature. Derivatives may need a wider memory."""
     found = flights(alike, scan[0])
-    directions = [chain.directions(own.problem) for chain, own in zip(alike, scan, strict=True)]
-    if not any(directions):
+    slopes = [Slopes(chain, own.problem) for chain, own in zip(alike, scan, strict=True)]
+    if not (count := max(len(own.directions) for own in slopes)):
         return [(_links(flight), flight.stairs.error) for flight in found]
-    count, qubits = max(map(len, directions)), len(found[0].stairs.tensors)
-    if count > 1 and count * qubits > MAX_SHIFTED_SITES:
-        limit = f"the product of the two may be {MAX_SHIFTED_SITES}"
-        raise AccuracyError(_TOO_MANY.format(count=count, qubits=qubits, limit=limit))
+    qubits = len(found[0].stairs.tensors)
+    if (shifted := max(len(own.shifted) for own in slopes)) > max(MAX_SHIFTED_SITES / qubits, 1):
+        limit = f"the product of the two may be {MAX_SHIFTED_SITES} for such terms or sites"
+        raise AccuracyError(_TOO_MANY.format(count=shifted, qubits=qubits, limit=limit))
     for spare in range(_MOST_SPARE + 1):
         found = flights(alike, scan[0], spare) if spare else found
-        sizes = (4 ** len(found[0].qubits(group)) for group in found[0].groups)
-        if count > 1 and count * len(scan) * sum(sizes) > _MAX_ENTRIES:
+        size = sum(tensor.size for tensor in found[0].stairs.tensors)
+        if count > 1 and min(count, _FELT) * len(scan) * size > _MAX_ENTRIES:
             limit = "their matrices would take gigabytes"
             raise AccuracyError(_TOO_MANY.format(count=count, qubits=qubits, limit=limit))
         moving = []
-        for flight, chain, own in zip(found, alike, directions, strict=True):
-            if (links := _moving_links(flight, chain, own, scan[0])) is None:
+        for flight, own in zip(found, slopes, strict=True):
+            frame = Frame(flight.stairs.tensors, own.each / 100)
+            if (moves := own.in_frame(frame)) is None:
                 break
-            moving.append((links, flight.stairs.error))
+            moving.append((_moving_links(flight, frame, moves, own), flight.stairs.error))
         else:
             return moving
     raise AccuracyError(_NO_DERIVATIVE)
@@ -78,47 +78,32 @@ def _links(flight: Flight) -> list[Link]:
     return links
 
 
-def _moving_links(
-    flight: Flight, chain: Chain, directions: dict[int, np.ndarray], chains: Chains
-) -> list[Link] | None:
-    """None if a derivative does not fit the bonds."""
-    tensors = flight.stairs.tensors
-    each = chain.tolerance / sqrt(len(tensors))
-    frame = Frame(tensors, each / 100)
-    felt: list[dict[int, tuple[np.ndarray, float]]] = [{} for _ in flight.groups]
-    with progress_bar(chains.problem.settings.progress, "Differentiating", len(directions)) as bar:
-        for parameter, direction in directions.items():
-            shift = chain.shifted(direction)
-            changes, carried, missed = frame.follow(shift.ahead, shift.behind)
-            if missed > shift.allowed or _escapes(shift, direction, carried, each):
-                return None
-            for own, group in zip(felt, flight.groups, strict=True):
-                parts = (
-                    as_isometry([changes[s] if s == site else tensors[s] for s in group])
-                    for site in group
-                )
-                change = sum(parts, np.zeros(()))
-                if np.linalg.norm(change @ frame.weights[group.start].T) > shift.allowed / 30:
-                    own[parameter] = change / shift.span, shift.allowed / 30 / shift.span
-            bar.update()
+def _moving_links(flight: Flight, frame: Frame, moves: Moves, slopes: Slopes) -> list[Link]:
+    """Steps that are equal, and move equally, share their gates."""
     links, latest = _links(flight), dict[tuple, tuple[np.ndarray, MovingGates]]()
-    for index, (link, own) in enumerate(zip(links, felt, strict=True)):
-        if own:
-            tangents, slack = map(np.array, zip(*own.values(), strict=True))
-            weight = frame.weights[flight.groups[index].start].T
-            key = id(link.gates), *own
-            if key not in latest or np.any(
-                np.linalg.norm((tangents - latest[key][0]) @ weight, axis=(1, 2)) > slack
-            ):
-                latest[key] = tangents, MovingGates(link.gates.isometry, tangents, None)
-            links[index] = replace(link, gates=latest[key][1], parameters=np.array(list(own)))
+    for index, (link, group) in enumerate(zip(links, flight.groups, strict=True)):
+        parameters = np.array(sorted({p for site in group for p in moves[site]}), int)
+        if not len(parameters):
+            continue
+        inputs = len(flight.stairs.tensors[group.start])
+        product, moved = np.eye(inputs), np.zeros((len(parameters), inputs, inputs))
+        for site in group:
+            tensor = flight.stairs.tensors[site]
+            still = np.zeros_like(tensor)
+            changes = np.array([moves[site].get(p, still) for p in parameters.tolist()])
+            own = product @ changes.reshape(len(parameters), len(tensor), -1)
+            own = own + moved @ tensor.reshape(len(tensor), -1)
+            moved = own.reshape(len(parameters), -1, tensor.shape[3])
+            product = np.tensordot(product, tensor, 1).reshape(-1, tensor.shape[3])
+            moves[site] = {}
+        tangents = moved.reshape(len(parameters), inputs, -1).transpose(0, 2, 1)
+        weight, slack = frame.weights[group.start].T, slopes.allowed(parameters) / 30
+        if not (felt := np.linalg.norm(tangents @ weight, axis=(1, 2)) > slack).any():
+            continue
+        tangents, key = tangents[felt], (id(link.gates), *parameters[felt])
+        if key not in latest or np.any(
+            np.linalg.norm((tangents - latest[key][0]) @ weight, axis=(1, 2)) > slack[felt]
+        ):
+            latest[key] = tangents, MovingGates(link.gates.isometry, tangents, None)
+        links[index] = replace(link, gates=latest[key][1], parameters=parameters[felt])
     return links
-
-
-def _escapes(shift: Shift, direction: np.ndarray, carried: float, each: float) -> bool:
-    """Whether much of one term's effect is missing, as it may be across several empty bonds."""
-    if np.count_nonzero(direction) > 1:
-        return False
-    whole = shift.ahead.residues(shift.behind.tensors)[1]
-    noise = shift.allowed**2 * len(shift.ahead)
-    return whole**2 - carried**2 > noise + 30 * each * whole**2

@@ -12,6 +12,7 @@ import numpy as np
 from ...circuits.preparation import Preparation
 from ...model.errors import AccuracyError
 from ...model.graph import bandwidth
+from ...model.system import System
 from ...planning.demands import Demands
 from ...planning.planner import survey
 from ...thermal.choice import Route, is_small, routes
@@ -20,6 +21,7 @@ from ...thermal.linalg import with_identity
 from ...thermal.mpo import ThermalMPO
 from ...thermal.petz import as_operator, petz_isometry
 from ...thermal.purification import bond_needed
+from ...thermal.response import MANY
 from ...thermal.states import Scan, State
 from ..bonds import Chain, Chains, best_refusal, bond_scan, fits_work_wires
 from ..problem import Problem
@@ -48,10 +50,11 @@ def cheaper(
     bonds: list[Preparation] | AccuracyError | None = None
     # Only Petz steps leave unused levels exactly empty, so those keep to them while they reach.
     free = not first.model.has_unused_levels
-    # Petz steps have derivatives at zero couplings, and quicker ones, so training keeps to them.
-    if free and bonds_go_first(scan[0]) and not first.trainable:
+    # Petz steps have derivatives at zero couplings, so training keeps to them while they are quick.
+    slow = len(first.trainable) >= MANY and _is_long_and_cool(_coldest(scan).problem.system)
+    if free and (slow if first.trainable else bonds_go_first(scan[0])):
         bonds = _bonds(scan)
-        if isinstance(bonds, list) and _beats_any_petz(bonds[0], scan):
+        if isinstance(bonds, list) and (slow or _beats_any_petz(bonds[0], scan)):
             return bonds
     if free and _would_diagonalise(scan) and isinstance(bonds := bonds or _bonds(scan), list):
         return bonds
@@ -108,11 +111,11 @@ def as_snakes(problems: Sequence[Problem], refusal: AccuracyError) -> list[Prepa
 def bonds_go_first(chains: Chains) -> bool:
     """Whether bond steps are quick to find, and may spare the planning of Petz steps.
 
-    These are chains of qubits with no couplings past the nearest neighbour. Short ones keep to
+    These are chains of qubits, in which Petz steps would retain the last sites. Short ones keep to
     Petz steps while two retained sites will do, as bond steps then save next to nothing.
     """
     distinct = {chain.system: chain for chain in chains.parts}
-    if any(s.tail is not None or max(s.qubits) > 1 or bandwidth(s) > 1 for s in distinct):
+    if not all(map(_is_line, distinct)):
         return False
     if not is_small(chains.problem.system):
         return True
@@ -121,6 +124,18 @@ def bonds_go_first(chains: Chains) -> bool:
         return False
     piece = gibbs_state(system.patch(range(middle - 2, middle + 2)))
     return petz_error(piece, 3, 2) > distinct[system].tolerance / sqrt(len(system))
+
+
+def _is_line(system: System) -> bool:
+    """Whether each qubit is coupled to the next. With further terms, warm Petz steps are quick."""
+    if system.tail is not None or max(system.qubits) > 1:
+        return False
+    linked = (site + 1 in system.neighbours[site] for site in range(len(system) - 1))
+    return bandwidth(system) <= 1 or (_is_long_and_cool(system) and all(linked))
+
+
+def _is_long_and_cool(system: System) -> bool:
+    return not is_small(system) and system.strengths.max() > 1
 
 
 def _coldest(scan: Sequence[Chains]) -> Chains:

@@ -17,6 +17,7 @@ from .staircase import Stairs, grouped, memories_for, truncated
 _SHARE = 0.4
 """Of the error, for the target. A memory is a power of two, and seldom needs all the rest."""
 _SLACK = 1.7
+_AMPLE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def target_of(chain: Chain, chains: Chains) -> ChainState:
         if bond is None:
             raise _refusal(chains, sure / chain.tolerance)
         # On the way down, a gapped chain passes through far larger bonds than matter in the end.
-        state = chain.target(bond, _SHARE, _SLACK)
+        state = chain.target(max(bond, _AMPLE), _SHARE, _SLACK)
         if state.error <= 0.9 * chain.tolerance:
             return state
         return chain.target(chain.widest, _SHARE, _SLACK)

@@ -66,6 +66,13 @@ class MovingGates(ExactGates):
         """See :meth:`ListedGates.generators`."""
         return generators_of(self.isometry, self._tangents) + self._beyond
 
+    def slopes(self, outer: np.ndarray) -> np.ndarray:
+        """Re Σ A∘``outer`` for each of the :meth:`generators` A, which are far larger."""
+        half = (outer - outer.conj().T) @ self.isometry.conj()
+        half = half - self.isometry.conj() @ (self.isometry.T @ half) / 2
+        beyond = np.tensordot(self._beyond, outer, 2) if np.ndim(self._beyond) else 0
+        return (np.einsum("pij,ij->p", self._tangents, half) + beyond).real
+
     @cached_property
     def rotations(self) -> dict[str, np.ndarray]:
         """See :attr:`ListedGates.rotations`."""
