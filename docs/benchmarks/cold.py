@@ -28,7 +28,7 @@ ROWS = [
 def _extrapolated(
     operation: Any, hamiltonian: PauliSentence, beta: float, size: int, slices: int
 ) -> float:
-    """The distance from (4·fine − coarse)/3, in which the product formula's leading error cancels."""
+    """The distance from (4·fine − coarse)/3, in which the leading error of the slices cancels."""
     fine, coarse = (thermal_chain(hamiltonian, beta, size, n) for n in (slices, slices // 2))
     near, far = (chain_error(operation, state) ** 2 for state in (fine, coarse))
     apart = 2 - 2 * fine.overlap(coarse).real

@@ -9,10 +9,12 @@ import numpy as np
 from pennylane_gibbs import thermal_expval
 from tests.reference import chain, ising, ising_energy
 
-from .energy import tenpy_energy
+from .energy import tenpy_ising
 from .harness import isolated, table
 
 SITES, BETA = 200, 16.0
+SETTINGS = (10, 6, 1e-3), (40, 16, 1e-4)
+"""TeNPy's time steps, bond and cutoff: the quickest found for 1e-3 a term, and for our error."""
 
 
 def _ours() -> float:
@@ -28,8 +30,10 @@ def _with_cpu_time(function: Callable, *arguments: Any) -> tuple[float, float]:
 def run() -> str:
     ones = np.ones(SITES)
     exact, ours = ising_energy(ones[1:], ones, BETA), isolated(_with_cpu_time, _ours).value
-    theirs = isolated(_with_cpu_time, tenpy_energy, ones, ones, BETA, 80, 1e-6).value
-    runs = {"`thermal_expval`, `precision=1e-3`": ours, "TeNPy, 80 time steps, bond 32": theirs}
+    runs = {"`thermal_expval`, `precision=1e-3`": ours}
+    for steps, bond, cutoff in SETTINGS:
+        theirs = isolated(_with_cpu_time, tenpy_ising, ones, ones, BETA, steps, bond, cutoff)
+        runs[f"TeNPy, {steps} time steps, bond {bond}"] = theirs.value
     rows = [
         (label, f"{abs(energy - exact) / SITES:.1e}", f"{seconds:.1f}", f"{seconds / ours[1]:.0f}×")
         for label, (energy, seconds) in runs.items()

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..model.graph import distances, swept_components
 from ..model.system import System, Term
-from .choice import is_small
+from .chain_means import chain_means
+from .choice import is_chainlike, is_small
 from .contraction import COARSER, MARGIN, Patch, decay, linked, patch_radius
 from .dense import gibbs_state
 from .lattice import AIMS, LatticeState, sample_round
@@ -47,6 +48,8 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         state = gibbs_state(system)
         exact = [_words_of(state.marginal([s for s, _ in word]))[_letters(word)] for word in words]
         return np.array(exact), np.zeros(len(words))
+    if is_chainlike(system):
+        return chain_means(system, words, aim)
     first = next((level for level in range(1, len(AIMS)) if AIMS[level] <= aim), len(AIMS) - 1)
     supports = [tuple(site for site, _ in word) for word in words]
     near = _felt(system, {*supports}, first)

@@ -4,15 +4,19 @@ Blocks of sites are added one at a time. What a block adds to ln Z depends only 
 sites within a few correlation lengths, so it is the difference of ln Z between two strips.
 """
 
-from collections.abc import Iterator
-from math import exp, inf
+from collections.abc import Callable, Iterator
+from functools import partial
+from math import ceil, exp, inf
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.graph import bandwidth, distances, fronts, sweep_order, swept_components
 from ..model.system import System
-from .mpo import is_narrow
+from .choice import is_chainlike
+from .cooling import MAX_BOND
+from .mpo import ThermalMPO, is_narrow
+from .purification import affordable_bond
 from .states import Scan
 
 _FIRST_REACH = 8
@@ -44,13 +48,19 @@ class StripSums:
 
         The cutoff falls until two results agree to ``tolerance``, or until that stops helping.
         """
-        cutoff, previous, best = self._cutoff, inf, (0.0, inf)
+        cutoff, previous, best, bond = self._cutoff, inf, (0.0, inf), MAX_BOND
+        widest = min(affordable_bond(system), 2 * bond) if is_chainlike(system) else bond
         while True:
-            found = _sum_of_blocks(system, self._scan, self._reach, cutoff, tolerance / 3)
+            cooled = partial(self._scan.mpo, cutoff=cutoff, max_bond=bond)
+            found = _sum_of_blocks(system, cooled, self._reach, cutoff, tolerance / 3)
             if found is None:
                 self._reach *= 2
                 continue
             value, seams, lost = found
+            # What is lost falls with about the third power of the bond.
+            if bond < (needed := ceil(bond * (2 * lost / tolerance) ** (1 / 3))) <= widest:
+                bond = min(needed + 8, widest)
+                continue
             error = abs(value - previous) + seams + lost
             if error <= tolerance or (previous < inf and (error > best[1] / 2 or lost > tolerance)):
                 return (value, error) if error < best[1] else best
@@ -58,7 +68,11 @@ class StripSums:
 
 
 def _sum_of_blocks(
-    system: System, scan: Scan, reach: int, cutoff: float, allowance: float
+    system: System,
+    cooled: Callable[[System], ThermalMPO],
+    reach: int,
+    cutoff: float,
+    allowance: float,
 ) -> tuple[float, float, float] | None:
     """ln Z, the error of its seams and what was lost; None if the seams exceed ``allowance``."""
     solved: dict[tuple, _Strip] = {}
@@ -67,7 +81,7 @@ def _sum_of_blocks(
         patch = system.patch(sweep_order(system, sites))
         if patch.key not in solved:
             ordered = patch if is_narrow(patch) else system.patch(sites)
-            solved[patch.key] = _solve(ordered, scan, cutoff)
+            solved[patch.key] = _solve(ordered, cooled(ordered), cutoff)
         return solved[patch.key]
 
     # When it is cold, a strong bond beyond the strip can revive a state that looks improbable.
@@ -106,8 +120,7 @@ def _blocks(system: System, reach: int) -> Iterator[list[int]]:
             yield block
 
 
-def _solve(patch: System, scan: Scan, cutoff: float) -> _Strip:
-    state = scan.mpo(patch, cutoff)
+def _solve(patch: System, state: ThermalMPO, cutoff: float) -> _Strip:
     # The last cut moves ln Z only to second order and the early ones to first. Against dense
     # results this power is several times too large.
     lost = len(patch) * state.error**1.5 if state.error > 3.01 * cutoff else 0.0

@@ -3,23 +3,25 @@
 A state that is off by ε moves the expectation of a word by at most 2ε. That is a bound, and it is
 used wherever the whole state can be checked. In a larger system only the steps within a
 correlation length of the word matter, and their errors add in quadrature. That is an estimate.
-On a cold lattice it would ask for steps that are out of reach, and there the bias is measured.
+On a cold chain or lattice it would ask for far too much, and there the bias is measured.
 """
 
 from collections.abc import Callable, Sequence
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
 from ..model.accuracy import SiteEpsilon, WholeEpsilon, read_accuracy
 from ..model.errors import AccuracyError
 from ..model.graph import swept_components
+from ..model.system import System
 from ..planning.balls import outruns_series
 from ..planning.influence import may_order, steps_felt
 from ..templates.gibbs_purification import GibbsPurification
-from ..thermal.choice import Route, is_small, routes
+from ..thermal.choice import Route, is_chainlike, is_small, routes
 from ..thermal.commuting import is_diagonal
 from ..thermal.means import MAX_WORD, has_means
+from ..thermal.purification import affordable_bond, forecast
 from ..thermal.snakes import snake
 from .comparison import by_comparing
 from .job import ACCURACY_OPTIONS, Job, Prepared
@@ -28,6 +30,7 @@ from .reweighting import measured_bias
 _FIRST_GAIN = 1.5  # precision over site_epsilon. It serves a bond, and far pairs may need more.
 _LEAST_GAIN = 0.6  # a bond may bear steps as coarse as this, where no finer ones are in reach
 _BOND_GAIN = 4.0  # about what the estimate asks for a bond
+_COOL, _QUICK_BOND = 1.5, 24
 _ATTEMPTS = 5
 _UNSAMPLED = 0.25  # of a step's error, for outcomes that the circuit makes too rarely to sample
 
@@ -45,22 +48,37 @@ def prepare(job: Job, betas: Sequence[float]) -> list[Prepared]:
 
 
 def _ways(job: Job, beta: float) -> list[Way]:
-    """For a quantum lattice, the ways to try in turn. There are none for any other system."""
-    system = job.system(beta)
-    system = system.select(system.coefficients != 0)
-    lengths = [*map(len, job.supports)]
-    if job.by_hand or not 0 < max(lengths, default=0) <= MAX_WORD or not has_means(system):
-        return []
-    lattice = system.patch(max(swept_components(system), key=len))
-    if Route.NETWORK not in (suited := routes(lattice)) or Route.FRONTIER in suited:
-        return []
+    """For a cold chain or a quantum lattice, the ways to try in turn. Others have none."""
 
     def by_estimating(job: Job, beta: float) -> Prepared:
         return _by_estimating(job, [beta])[0]
 
+    system = job.system(beta)
+    system = system.select(system.coefficients != 0)
+    longest = max(map(len, job.supports), default=0)
+    if job.by_hand or not longest:
+        return []
+    if _is_cold_chain(system, job.precision):
+        return [by_comparing, by_estimating]
+    if longest > MAX_WORD or not has_means(system):
+        return []
+    lattice = system.patch(max(swept_components(system), key=len))
+    if Route.NETWORK not in (suited := routes(lattice)) or Route.FRONTIER in suited:
+        return []
     if not outruns_series(lattice, job.precision / _BOND_GAIN):
         return [by_estimating, by_comparing]
     return [by_comparing, by_estimating] if snake(lattice, range(len(lattice))) else [by_comparing]
+
+
+def _is_cold_chain(system: System, precision: float) -> bool:
+    """Whether it is one chain of qubits, in reach, that needs a large bond."""
+    if is_small(system) or max(system.qubits) > 1 or system.strengths.max() < _COOL:
+        return False
+    sites, *others = swept_components(system)
+    if others or not is_chainlike(chain := system.patch(sites)):
+        return False
+    bond = forecast(chain, precision * sqrt(len(chain)), affordable_bond(chain))[0]
+    return bond is not None and bond > _QUICK_BOND
 
 
 def _first_of(ways: Sequence[Way], job: Job, beta: float) -> Prepared:

@@ -8,6 +8,8 @@ import pytest
 
 import pennylane_gibbs as gibbs
 from pennylane_gibbs.model.errors import out_of_reach
+from pennylane_gibbs.planning.refusal import OutOfReach
+from pennylane_gibbs.planning.strips import StripAtlas
 from tests.long_chains import chain_error, thermal_chain
 from tests.reference import (
     chain,
@@ -20,6 +22,7 @@ from tests.reference import (
     ising_energy,
     ising_modes,
     large_system_routes,
+    lattice_model,
     petz_steps,
     purify,
     random_model,
@@ -158,7 +161,7 @@ def test_a_refusal_says_how_many_work_wires_would_do():
 
 def test_past_the_limit_on_work_a_refusal_names_what_is_reached(monkeypatch):
     monkeypatch.setattr("pennylane_gibbs.thermal.purification.MAX_WORK", 1e6)
-    monkeypatch.setattr("pennylane_gibbs.planning.strips.StripAtlas.foreseen", lambda *_: 1.0)
+    monkeypatch.setattr(StripAtlas, "foreseen", lambda *_: OutOfReach(2.0, 2.0))
     hamiltonian, beta = heisenberg(chain(16)), 40.0
     with pytest.raises(gibbs.AccuracyError, match="at most 33 states") as refusal:
         purify(hamiltonian, beta, 16, method="exact", site_epsilon=1e-3)
@@ -192,3 +195,23 @@ def test_the_measured_error_a_site_does_not_grow_with_the_length():
         )
     assert long == pytest.approx(short, rel=0.1)
     assert long < 1e-4
+
+
+@pytest.mark.parametrize(("size", "spread"), [(120, 0.0), (20, 0.5)])
+def test_cold_means_against_free_fermions_in_a_chain_that_keeps_its_spin(size, spread):
+    """Hopping with a phase, so that the state is complex and a current flows along each bond."""
+    fields, beta = 0.2 + spread * np.random.default_rng(0).uniform(-1, 1, size), 6.0
+    bonds = {"XX": 0.2, "YY": 0.2, "XY": 0.1, "YX": -0.1}
+    hopping = np.diag(np.full(size - 1, 0.4 + 0.2j), 1)
+    values, vectors = np.linalg.eigh(hopping + hopping.conj().T + np.diag(2 * fields))
+    pairs = (vectors / (1 + np.exp(beta * values)) @ vectors.conj().T).T  # ⟨c†c⟩, with Z = 2n − 1
+    sites, spins = [0, 7, size // 2, size - 4], 2 * pairs.diagonal().real - 1
+    words, exact = [], []
+    for i in sites:
+        words += [qml.Z(i), qml.X(i) @ qml.Y(i + 1), qml.Z(i) @ qml.Z(i + 3)]
+        exact += [spins[i], 2 * (1j * pairs[i, i + 1]).real]
+        exact += [spins[i] * spins[i + 3] - 4 * abs(pairs[i, i + 3]) ** 2]
+    hamiltonian = lattice_model(chain(size), bonds, {"Z": fields})
+    found = gibbs.thermal_expval(hamiltonian, beta, words)
+    assert np.all(np.abs(found.values - exact) <= found.errors)
+    assert found.errors.max() <= 1e-3
