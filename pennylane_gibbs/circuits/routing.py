@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, lru_cache
-from itertools import pairwise
+from functools import cache, lru_cache, partial, reduce
+from itertools import combinations, pairwise
 from typing import TypeVar
 
 import networkx as nx
@@ -15,9 +15,15 @@ T = TypeVar("T")
 Paths = dict[int, dict[int, list[int]]]
 #: A Pauli word, as (qubit, name of the rotation about its letter).
 Word = tuple[tuple[int, str], ...]
+#: Where each qubit is.
+Places = tuple[int, ...]
+#: CNOTs on edges, and the places after them.
+Stage = tuple[tuple[Pair, ...], Places]
 
-# A swap must pay for itself within this many CNOTs.
-_LOOKAHEAD = 16
+# The search follows this many places over the number of CNOTs, up to a limit.
+_BEAM_WORK, _WIDEST = 8000, 48
+# It judges them by so many coming CNOTs, each of which counts less than the one before.
+_LOOKAHEAD, _FADING = 12, 0.85
 
 
 @lru_cache(256)
@@ -75,55 +81,74 @@ def on_edges(
     gates: Sequence[tuple[Instruction, T]], edges: Edges
 ) -> Iterator[tuple[Instruction, T | None]]:
     """The gates on edges, each with what it came with. Where the CNOTs go depends on no angle."""
-    paths = shortest_paths(edges)
     pairs = tuple(qubits for (_, qubits, _), _ in gates if len(qubits) == 2)
-    plan, places = iter(_swaps(pairs, paths)), tuple(range(len(paths)))
-
-    def swapping(swaps: Sequence[Pair]) -> Iterator[tuple[Instruction, None]]:
-        nonlocal places
-        for pair in swaps:
-            places = _swapped(places, pair)
-            yield from ((("CNOT", turn, 0.0), None) for turn in (pair, pair[::-1], pair))
-
+    *plan, last = _plan(pairs, edges)
+    stages, places = iter(plan), tuple(range(len(shortest_paths(edges))))
     for (name, qubits, angle), extra in gates:
         if len(qubits) == 1:
             yield (name, (places[qubits[0]],), angle), extra
-            continue
-        yield from swapping(next(plan))
-        path = paths[places[qubits[0]]][places[qubits[1]]]
-        yield from ((("CNOT", pair, 0.0), None) for pair in bridge(path))
-    yield from swapping(next(plan))
+        else:
+            cnots, places = next(stages)
+            yield from ((("CNOT", pair, 0.0), None) for pair in cnots)
+    yield from ((("CNOT", pair, 0.0), None) for pair in last[0])
 
 
-def _swaps(pairs: tuple[tuple[int, ...], ...], paths: Paths) -> list[Sequence[Pair]]:
-    """The swaps before each CNOT, and those that bring every qubit home at the end."""
-    prices = {a: {b: len(bridge(path)) for b, path in row.items()} for a, row in paths.items()}
+@lru_cache(256)  # constructed circuits repeat themselves
+def _plan(pairs: tuple[tuple[int, ...], ...], edges: Edges) -> list[Stage]:
+    """A stage for each CNOT, and one that brings every qubit home, by a beam search."""
+    paths = shortest_paths(edges)
+    home = tuple(range(len(paths)))
+    if all(len(paths[a][b]) == 2 for a, b in pairs):
+        return [*((((a, b),), home) for a, b in pairs), ((), home)]
 
-    def price(places: tuple[int, ...], window: Iterable[tuple[int, ...]]) -> int:
-        return sum(prices[places[a]][places[b]] for a, b in window)
+    @cache
+    def outlook(places: Places, window: tuple[tuple[int, ...], ...]) -> float:
+        """About what these places will cost, in the coming CNOTs and on the way home."""
+        coming = sum(
+            _FADING**k * len(paths[places[a]][places[b]]) for k, (a, b) in enumerate(window)
+        )
+        away = sum(len(paths[qubit][place]) for qubit, place in enumerate(places))
+        return 2 * coming + 1.5 * _FADING ** len(window) * away
 
-    @cache  # constructed circuits repeat themselves
-    def improved(places: tuple[int, ...], window: tuple) -> tuple[tuple[int, ...], list[Pair]]:
-        path = paths[places[window[0][0]]][places[window[0][1]]]
-        ends = (path[0], path[1]), (path[-1], path[-2])
-        cost, swap = min((3 + price(_swapped(places, end), window), end) for end in ends)
-        if len(path) == 2 or cost >= price(places, window):
-            return places, []
-        places, later = improved(_swapped(places, swap), window)
-        return places, [swap, *later]
-
-    places = home = tuple(range(len(paths)))
-    plan: list[Sequence[Pair]] = []
-    spent = 0
+    stages = cache(partial(_stages, paths=paths))
+    # The CNOTs so far of each of the best places, and a linked list of the stages that led there.
+    beam: dict[Places, tuple[int, tuple]] = {home: (0, ())}
+    width = min(max(_BEAM_WORK // len(pairs), 3), _WIDEST)
     for index, pair in enumerate(pairs):
-        places, swaps = improved(places, pairs[index : index + _LOOKAHEAD])
-        plan.append(swaps)
-        spent += price(places, [pair])
-    plan.append(_homeward(places, paths))
-    return plan if spent + 3 * sum(map(len, plan)) < price(home, pairs) else [()] * len(plan)
+        reached: dict[Places, tuple[int, tuple]] = {}
+        for places, (spent, trail) in beam.items():
+            for stage in stages(places, pair):
+                if (cost := spent + len(stage[0])) < reached.get(stage[1], (math.inf,))[0]:
+                    reached[stage[1]] = cost, (stage, trail)
+        window = pairs[index + 1 : index + 1 + _LOOKAHEAD]
+        best = sorted(reached, key=lambda places: reached[places][0] + outlook(places, window))
+        beam = {places: reached[places] for places in [home, *best[:width]]}
+    ends = {places: _swapping(_homeward(places, paths)) for places in beam}
+    places = min(beam, key=lambda own: beam[own][0] + len(ends[own]))
+    plan, trail = [(ends[places], home)], beam[places][1]
+    while trail:
+        stage, trail = trail
+        plan.append(stage)
+    return plan[::-1]
 
 
-def _homeward(places: tuple[int, ...], paths: Paths) -> list[Pair]:
+def _stages(places: Places, pair: tuple[int, ...], paths: Paths) -> list[Stage]:
+    """The ways to do one CNOT: either qubit comes some way, and a bridge spans the rest."""
+    path, found = paths[places[pair[0]]][places[pair[1]]], []
+    for first, last in combinations(range(len(path)), 2):
+        swaps = [*pairwise(path[: first + 1]), *pairwise(path[last:][::-1])]
+        after, ends = reduce(_swapped, swaps, places), (path[first], path[last])
+        found.append(((*_swapping(swaps), *bridge(path[first : last + 1])), after))
+        if last == first + 1:  # a CNOT cancels the first of a swap's three
+            found.append(((*_swapping(swaps), ends[::-1], ends), _swapped(after, ends)))
+    return found
+
+
+def _swapping(swaps: Iterable[Pair]) -> tuple[Pair, ...]:
+    return tuple(turn for a, b in swaps for turn in ((a, b), (b, a), (a, b)))
+
+
+def _homeward(places: Places, paths: Paths) -> list[Pair]:
     """Swaps that fill the leaves of a spanning tree first, which then never move again."""
     tree = nx.Graph([tuple(path[-2:]) for path in paths[0].values() if len(path) > 1])
     swaps = []
@@ -134,5 +159,5 @@ def _homeward(places: tuple[int, ...], paths: Paths) -> list[Pair]:
     return swaps
 
 
-def _swapped(places: tuple[int, ...], pair: Pair) -> tuple[int, ...]:
+def _swapped(places: Places, pair: Pair) -> Places:
     return tuple(sum(pair) - place if place in pair else place for place in places)
