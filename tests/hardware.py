@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pennylane as qml
 
-from tests.long_chains import gate_error, thermal_chain
+from tests.long_chains import gate_error, layer_error, thermal_chain
 from tests.reference import dense, depth_of, fused_gates, gates_of, gibbs_root, simulate
 
 
@@ -83,10 +83,13 @@ def measured_error(operation, hamiltonian, beta):
         return np.linalg.norm(simulate(fused_gates(operation), operation.wires) - target)
     qubit = {wire: 2 * (index % size) + index // size for index, wire in enumerate(operation.wires)}
     gates = [(gate.matrix(), [qubit[wire] for wire in gate.wires]) for gate in gates_of(operation)]
+    target = thermal_chain(hamiltonian, beta, size, int(12 * beta) + 8)
+    if operation.plan.schedule == "layered":
+        return layer_error([(np.real_if_close(matrix), on) for matrix, on in gates], target)
     # Each gate waits until the first pair that needs it, so that few qubits are ever open.
     needs, keys = {own: own // 2 for own in qubit.values()}, []
     for _, qubits in reversed(gates):
         keys.append(min(needs[own] for own in qubits))
         needs.update(dict.fromkeys(qubits, keys[-1]))
     ordered = [gates[index] for index in np.argsort(keys[::-1], kind="stable")]
-    return gate_error(ordered, thermal_chain(hamiltonian, beta, size, int(12 * beta) + 8).tensors)
+    return gate_error(ordered, target.tensors)

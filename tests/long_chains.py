@@ -97,6 +97,27 @@ def chain_error(operation, target, decomposed=True):
     return np.sqrt(max(2 - 2 * target.overlap(state).real, 0))
 
 
+def layer_error(gates, target):
+    """The same as :func:`gate_error` for gates in parallel layers, on neighbouring pairs."""
+    state = ChainOperator(len(target.tensors))
+    state.tensors = [np.eye(4, 1).reshape(1, 2, 2, 1) for _ in state.tensors]
+    for matrix, qubits in gates:
+        first, last = min(qubits, default=0) // 2, max(qubits, default=0) // 2
+        if last > first:
+            state.move(first)
+        block = state.tensors[first]
+        block = np.tensordot(block, state.tensors[last], 1) if last > first else block
+        axes = [1 + qubit - 2 * first for qubit in qubits]
+        front = np.moveaxis(block, axes, range(len(axes)))
+        front = (matrix @ front.reshape(len(matrix), -1)).reshape(front.shape)
+        state.tensors[first] = block = np.moveaxis(front, range(len(axes)), axes)
+        if last > first:
+            state.tensors[first] = block.reshape(len(block), 2, 2, -1)
+            state.tensors[last] = np.eye(block[0, 0, 0].size).reshape(-1, *block.shape[3:])
+            state.move(last, cutoff=1e-6)
+    return np.sqrt(max(2 - 2 * target.overlap(state).real, 0))
+
+
 def gate_error(gates, tensors):
     """‖prepared − target‖₂ for (matrix, qubits) pairs, which may act on purifiers too.
 

@@ -56,6 +56,8 @@ class Preparation:
     """See :attr:`Plan.radius`."""
     schedule: str | None = field(default=None, kw_only=True)
     """The one that ``max_depth`` chose in place of the user's."""
+    warning: str | None = field(default=None, kw_only=True)
+    """What to tell a user who gets it, with ``{cnots}`` for their number on the device."""
 
     @property
     def work_qubits(self) -> int:

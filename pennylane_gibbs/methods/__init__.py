@@ -1,5 +1,6 @@
 """The ways to turn a problem into gates, and the one table that names them."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,26 +27,40 @@ METHODS: dict[str, Method] = {
 
 def prepare(problem: Problem) -> Preparation:
     """The gates of a problem. A repeated call compiles nothing."""
+    return prepare_many([problem], alike=False)[0]
+
+
+def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparation]:
+    """The gates of one model at several temperatures. If ``alike``, only their angles differ."""
+    found = _prepared(problems, alike)
+    # Only now is it known which circuit the user gets, and how long it is.
+    for problem, own in zip(problems, found, strict=True):
+        if own.warning and not CACHE.get((prepare_many, problem, alike)):
+            warnings.warn(own.warning.replace("{cnots}", str(sum(own.cnots))), stacklevel=2)
+            CACHE.put((prepare_many, problem, alike), own.warning)
+    return found
+
+
+def _one(problem: Problem) -> Preparation:
     method = METHODS[problem.settings.method]
     if _has_tradeoffs(problem):
         return CACHE.remember(
-            (method, problem), lambda: _chosen([problem], lambda own: [prepare(own[0])])[0]
+            (method, problem), lambda: _chosen([problem], lambda own: [_one(own[0])])[0]
         )
     run = method.compile if problem.recovery is None else method.compile_recovery
     return CACHE.remember((method, problem), lambda: on_device(run(problem), problem))
 
 
-def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparation]:
-    """The gates of one model at several temperatures. If ``alike``, only their angles differ."""
+def _prepared(problems: Sequence[Problem], alike: bool) -> list[Preparation]:
     method = METHODS[problems[0].settings.method]
     # Neither the order of the temperatures nor their repeats change the gates.
     distinct = tuple(sorted(dict.fromkeys(problems), key=lambda problem: problem.values[0]))
     if len(distinct) == 1 and not alike:
-        return [prepare(distinct[0])] * len(problems)
+        return [_one(distinct[0])] * len(problems)
 
     def run() -> _Scan:
         if _has_tradeoffs(distinct[0]):
-            found = _chosen(distinct, partial(prepare_many, alike=alike))
+            found = _chosen(distinct, partial(_prepared, alike=alike))
         else:
             found = method.compile_scan(distinct) if alike else method.compile_each(distinct)
             found = list(map(on_device, found, distinct))

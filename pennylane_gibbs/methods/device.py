@@ -31,6 +31,11 @@ def on_device(preparation: Preparation, problem: Problem) -> Preparation:
     return replace(preparation, steps=steps)
 
 
+def device_cnots(preparation: Preparation, problem: Problem) -> int:
+    """Their number once it is on the device."""
+    return sum(on_device(preparation, problem).cnots)
+
+
 def petz_edges(steps: Sequence[PlannedStep], coupling: Coupling | None) -> list[Edges | None]:
     """The edges that :func:`on_device` will give each of these steps."""
     if coupling is None:

@@ -35,8 +35,8 @@ class Method(ABC):
             "Loop over the values, or use another method."
         )
 
-    def compile_shallow(self, problem: Problem) -> Preparation | None:
-        """The whole state in a small depth, if it has a way to do that."""
+    def compile_shallow(self, problem: Problem, repeating: bool) -> Preparation | None:
+        """The whole state in a small depth, if it has a way; if ``repeating``, in one free of N."""
         return None
 
     def compile_recovery(self, problem: Problem) -> Preparation:

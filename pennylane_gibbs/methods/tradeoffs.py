@@ -11,6 +11,7 @@ from ..circuits.preparation import Preparation
 from ..circuits.slots import borrowing_slots, depth_of, routed_slots
 from ..model.accuracy import SiteEpsilon, WholeEpsilon
 from ..model.errors import AccuracyError
+from ..model.graph import distances, swept_components
 from .device import on_device
 from .method import Method
 from .problem import Problem
@@ -25,6 +26,8 @@ _PATIENCE = 2
 _FINEST_FIRST, _FINEST = 1e-3, 1e-7
 # Above this error of the whole, that of each site is asked for.
 _COARSE = 0.5
+# Where layers can be fitted, a parallel schedule is no shallower than they are, or than this.
+_SCHEDULED = 60
 
 
 def least_noisy(problems: Sequence[Problem], compile_all: Compiler) -> list[Preparation]:
@@ -71,18 +74,21 @@ def shallow(
     problems: Sequence[Problem], method: Method, compile_all: Compiler
 ) -> list[Preparation]:
     """The first circuits that are within ``max_depth``. None of them depends on its value."""
-    settings, depths, refusals = problems[0].settings, [], []
-    assert settings.max_depth is not None
-    for candidate in _candidates(problems, method, compile_all):
+    settings, depths, refusals, layered = problems[0].settings, [], [], inf
+    bound = settings.max_depth or 0
+    candidates = _candidates(problems, method, compile_all)
+    for floor, candidate in sorted(candidates, key=lambda entry: max(entry[0], bound)):
         try:
-            members = candidate()
+            members = candidate() if floor < layered else []
         except AccuracyError as refusal:
             refusals.append(refusal)
             continue
         if members:
             depths.append(_depth(members[0], problems[0]))
-            if depths[-1] <= settings.max_depth:
+            if depths[-1] <= bound:
                 return members
+            if members[0].schedule == "layered":
+                layered = min(layered, depths[-1])
     if not depths:
         raise refusals[0]
     changes = ["ask for less accuracy", "lower beta"]
@@ -100,24 +106,25 @@ def shallow(
 
 def _candidates(
     problems: Sequence[Problem], method: Method, compile_all: Compiler
-) -> Iterator[Callable[[], list[Preparation]]]:
-    """Those with fewer gates first, as far as they have a chance."""
+) -> Iterator[tuple[float, Callable[[], list[Preparation]]]]:
+    """Those with fewer gates first, each after a depth that it is not expected to beat."""
     settings, problems = problems[0].settings, _with(problems, max_depth=None)
 
-    def layered() -> list[Preparation]:
+    def layered(repeating: bool) -> list[Preparation]:
         plain = len(problems) == 1 and not problems[0].trainable
-        found = method.compile_shallow(problems[0]) if plain else None
+        found = method.compile_shallow(problems[0], repeating) if plain else None
         return [on_device(found, problems[0])] if found else []
 
     def scheduled(name: str) -> list[Preparation]:
         return [replace(own, schedule=name) for own in compile_all(_with(problems, schedule=name))]
 
-    usual = partial(compile_all, problems)
-    # A sweep takes at least a layer for each site.
-    hopeful = len(problems[0].model.sites) <= (settings.max_depth or 0)
-    yield from (usual, layered) if hopeful else (layered, usual)
-    if settings.schedule == "sweep":
-        yield from (partial(scheduled, name) for name in ("dissection", "colored"))
+    system = problems[0].system
+    length = max(max(distances(system, own[:1]).values()) for own in swept_components(system))
+    yield length, partial(compile_all, problems)
+    yield length / 2 + 2, partial(layered, False)
+    yield 0, partial(layered, True)
+    for name in ("dissection", "colored") if settings.schedule == "sweep" else ():
+        yield _SCHEDULED, partial(scheduled, name)
 
 
 def _depth(preparation: Preparation, problem: Problem) -> int:

@@ -1,24 +1,26 @@
 """``method="fitted"``: a searched circuit for each step."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 
 from ...circuits.cost import Cost
 from ...circuits.gates import CircuitGates, ListedGates
 from ...circuits.preparation import Preparation
+from ...circuits.routing import routed
 from ...model.errors import AccuracyError
 from ...model.options import Settings
 from ...planning.demands import Demands
 from ...planning.planner import Survey, survey, surveys
 from ...synthesis import Target
 from ..bonds import bond_scan
+from ..device import device_cnots
 from ..petz import PetzMethod
 from ..problem import Problem, coldest_first
 from ..recovery import LoneStep
 from .bonds import BondFitter
-from .fallback import warn_of_fallback
+from .fallback import with_warning
 from .fitter import Fitter, angle_rates, searched
 from .layers import layered
 from .race import Race, exact_steps
@@ -40,8 +42,7 @@ class FittedMethod(PetzMethod):
             found = super().compile(problem)
         except AccuracyError as refusal:
             (found,) = exact_steps([problem], refusal)
-        warn_of_fallback(problem, found, self.demands)
-        return found
+        return with_warning(problem, found, self.demands)
 
     def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_each`. Chains get the cheaper kind of step."""
@@ -49,6 +50,8 @@ class FittedMethod(PetzMethod):
         if any(problem.trainable or problem.settings != settings for problem in problems):
             return [self.compile(problem) for problem in problems]
         races = [Race(problem, bonds, self.cost) for problem in problems]
+        for race, rival in zip(races, _unmapped(problems, self.compile_each), strict=False):
+            race.enter(rival)
         waiting = [race for race in races if not race.is_won(self.demands)]
         plans = {
             race: plan
@@ -58,15 +61,12 @@ class FittedMethod(PetzMethod):
         found = self.realise_each(list(plans.values()), settings) if plans else []
         for race, petz in zip(plans, found, strict=True):
             race.enter_petz(partial(self._held, race.problem, petz))
-        winners = [race.winner() for race in races]
-        for race, winner in zip(races, winners, strict=True):
-            warn_of_fallback(race.problem, winner, self.demands, race.shortfall)
-        return winners
+        return [with_warning(r.problem, r.winner(), self.demands, r.shortfall) for r in races]
 
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`. Bond steps serve where Petz steps resist."""
         coldest, bonds = coldest_first(problems)[0], BondFitter()
-        found = None
+        found, rivals = None, _unmapped(problems, self.compile_scan)
         if not coldest.trainable and (scan := bond_scan(problems)):
             race = Race(coldest, bonds, self.cost)
             if race.is_cold() or race.probed(self._plans([coldest])[0]) == inf:
@@ -75,8 +75,9 @@ class FittedMethod(PetzMethod):
             found = found or super().compile_scan(problems)
         except AccuracyError as refusal:
             found = exact_steps(problems, refusal)
-        warn_of_fallback(coldest, found[0], self.demands, bonds.shortfall)
-        return found
+        if rivals and device_cnots(rivals[0], coldest) < device_cnots(found[0], coldest):
+            return rivals
+        return [with_warning(coldest, found[0], self.demands, bonds.shortfall), *found[1:]]
 
     def _plans(self, problems: Sequence[Problem]) -> list[Survey | AccuracyError]:
         """The Petz steps of each temperature, or their refusal if bond steps may still serve."""
@@ -121,11 +122,22 @@ class FittedMethod(PetzMethod):
         target = Target(
             step.isometry, None, tolerance, step.tangents, epsilon / 2, self.cost, edges
         )
-        fit = next(fit for fit in searched([target], settings)[0] if fit.error <= tolerance)
+        targets = [target, *[replace(target, edges=None)] * (bool(edges) and step.tangents is None)]
+        fits = (next(f for f in own if f.error <= tolerance) for own in searched(targets, settings))
+        fit = min(fits, key=lambda fit: routed(fit.circuit, edges).cnots)
         rates = None if step.tangents is None else angle_rates(fit.circuit, target)
         gates = CircuitGates(fit.circuit, len(step.retained), rates, step.bend)
         return gates, step.error + fit.error
 
-    def compile_shallow(self, problem: Problem) -> Preparation | None:
+    def compile_shallow(self, problem: Problem, repeating: bool) -> Preparation | None:
         """See :meth:`Method.compile_shallow`."""
-        return layered(problem)
+        return layered(problem, repeating)
+
+
+def _unmapped(
+    problems: Sequence[Problem], compile_all: Callable[[Sequence[Problem]], list[Preparation]]
+) -> list[Preparation]:
+    """The circuits without the coupling map, if there is one. Routed, they may still be shorter."""
+    if problems[0].settings.coupling is None or problems[0].trainable:
+        return []
+    return compile_all([replace(p, settings=replace(p.settings, coupling=None)) for p in problems])

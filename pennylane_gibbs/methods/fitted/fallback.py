@@ -1,6 +1,5 @@
 """What to say when no search succeeded, and the gates are the long constructive ones."""
 
-import warnings
 from dataclasses import replace
 from math import inf, sqrt
 
@@ -27,12 +26,12 @@ def has_fallen_back(preparation: Preparation) -> bool:
     return exact or max(preparation.cnots) >= _CONSTRUCTIVE
 
 
-def warn_of_fallback(
+def with_warning(
     problem: Problem, preparation: Preparation, demands: Demands, shortfall: float = inf
-) -> None:
-    """Name an accuracy that is cheap: ``shortfall`` times coarser, or that of narrow steps."""
-    if not has_fallen_back(preparation):
-        return
+) -> Preparation:
+    """It names an accuracy that is cheap: ``shortfall`` times coarser, or that of narrow steps."""
+    if not has_fallen_back(preparation) or preparation.warning:
+        return preparation
     accuracy = problem.settings.accuracy
     if accuracy.radius is not None:
         advice = "A smaller radius takes far fewer"
@@ -42,11 +41,11 @@ def warn_of_fallback(
         advice = "A lower beta takes fewer"
     if problem.trainable:
         advice += ", as may parameters that are not trainable"
-    warnings.warn(
-        f"No short circuit was found for {accuracy}, so this one takes {sum(preparation.cnots)} "
-        f'CNOTs. {advice}. With method="exact" there is neither a search nor this warning.',
-        stacklevel=2,
+    warning = (
+        f"No short circuit was found for {accuracy}, so this one takes {{cnots}} CNOTs. {advice}. "
+        'With method="exact" there is neither a search nor this warning.'
     )
+    return replace(preparation, warning=warning)
 
 
 def _cheap(problem: Problem, demands: Demands, shortfall: float) -> float:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import sqrt
+from typing import Any
 
 from ...circuits.circuit import Circuit, Instruction
 from ...circuits.gates import CircuitGates
@@ -25,8 +26,8 @@ _BOND = 16
 _PURIFIERS = 4
 
 
-def layered(problem: Problem) -> Preparation | None:
-    """The shallowest circuit found, if these are chains and the search meets the accuracy."""
+def layered(problem: Problem, repeating: bool) -> Preparation | None:
+    """The shallowest front or brickwork found, if these are chains and it meets the accuracy."""
     settings = problem.settings
     roomy = allows_bonds(settings) and settings.purifiers >= _PURIFIERS
     if (chains := Chains.of(problem) if roomy else None) is None:
@@ -35,30 +36,31 @@ def layered(problem: Problem) -> Preparation | None:
         return None
     parts = []
     for chain in chains.parts:
-        if (part := _fitted(chain, settings)) is None:
+        if (part := _fitted(chain, settings, repeating)) is None:
             return None
         parts.append(part)
     preparation = replace(chains.prepared(parts), schedule="layered")
     return preparation if fits_work_wires(preparation, problem) else None
 
 
-def _fitted(chain: Chain, settings: Settings) -> tuple[list[Link], float] | None:
-    state, edges = (
-        chain.target(3 * _BOND, _TARGET_SHARE),
-        chain_edges(chain.sites, settings.coupling),
-    )
-    share, seed = state.error / sqrt(len(state)), settings.seed
+def _fitted(chain: Chain, settings: Settings, repeating: bool) -> tuple[list[Link], float] | None:
+    state = chain.target(3 * _BOND, _TARGET_SHARE)
+    share = state.error / sqrt(len(state))
     whole, each = chain.tolerance - state.error, settings.accuracy.step - share
     if whole <= 0:
         return None
+    options: dict[str, Any] = {
+        "repeating": repeating,
+        "step_tolerance": each,
+        "seed": settings.seed,
+        "edges": chain_edges(chain.sites, settings.coupling),
+    }
 
     def search() -> LayerFit:
         with progress_bar(settings.progress, "Fitting layers", unit="trials") as bar:
-            return fit_layers(
-                state.tensors, whole, step_tolerance=each, seed=seed, edges=edges, tick=bar.update
-            )
+            return fit_layers(state.tensors, whole, tick=bar.update, **options)
 
-    fit = CACHE.remember((fit_layers, chain.system.key, whole, each, seed, edges), search)
+    fit = CACHE.remember((fit_layers, chain.system.key, whole, *options.values()), search)
     return (_links(fit, share), fit.error + state.error) if fit.met else None
 
 

@@ -25,7 +25,7 @@ from ...thermal.choice import is_chainlike
 from ...thermal.cooling import cool
 from ...thermal.repeats import Bulk
 from ..bonds import Chains, best_refusal, bond_scan, fits_work_wires, whole_tolerance
-from ..device import on_device
+from ..device import device_cnots
 from ..exact.bonds import exact_scan
 from ..exact.choice import as_snakes, petz_error
 from ..problem import Problem
@@ -58,11 +58,16 @@ class Race:
         self.problem, self._bonds, self._cost = problem, bonds, cost
         self._entries: list[Preparation] = []
         self._refusal = AccuracyError("")
-        self._tried, self.shortfall = False, inf
+        self._tried, self._most, self.shortfall = False, inf, inf
 
     @cached_property
     def _chains(self) -> Chains | None:
         return chains_of(self.problem)
+
+    def enter(self, preparation: Preparation) -> None:
+        """Take one that was found in another way. Searches end once they cannot beat it."""
+        self._entries.append(preparation)
+        self._most = _OVERSHOOT * self._cnots(preparation)
 
     def is_cold(self) -> bool:
         """Whether a short piece shows that Petz steps would be wide, and so slow even to plan."""
@@ -155,7 +160,7 @@ class Race:
         return self._cnots(preparation) + extra
 
     def _cnots(self, preparation: Preparation) -> int:
-        return sum(on_device(preparation, self.problem).cnots)
+        return device_cnots(preparation, self.problem)
 
     @cached_property
     def _repeats(self) -> bool:
@@ -180,7 +185,7 @@ class Race:
 
     def _try_bonds(self, most: float) -> None:
         if not self._tried and self._chains is not None:
-            found = self._bonds.fit(self._chains, most)
+            found = self._bonds.fit(self._chains, most := min(most, self._most))
             self._tried, self.shortfall = True, self._bonds.shortfall if most == inf else inf
             if found is not None and fits_work_wires(found, self.problem):
                 self._entries.append(found)

@@ -22,7 +22,7 @@ class Gap:
     stride: int = 1
 
     @classmethod
-    def of(cls, tensors: Sequence[np.ndarray]) -> "Gap":
+    def of(cls, tensors: Sequence[np.ndarray], cell: int = _CELLS) -> "Gap":
         """Empty, unless the same right-orthonormal arrays of one pair make up most of the chain."""
         names, middle = np.array([*map(id, tensors)]), len(tensors) // 2
         later = np.flatnonzero(names[middle + 1 : middle + _LONGEST_PERIOD] == names[middle])
@@ -30,7 +30,7 @@ class Gap:
         if not len(later) or not all(map(_is_plain, distinct)):
             return cls()
         period = int(later[0]) + 1
-        breaks, stride = np.flatnonzero(names[period:] != names[:-period]), lcm(period, _CELLS)
+        breaks, stride = np.flatnonzero(names[period:] != names[:-period]), lcm(period, cell)
         start = int(breaks[breaks < middle].max(initial=-1)) + 1
         stop = int(breaks[breaks >= middle].min(initial=len(names) - period)) + period
         count = (stop - start - max(_KEPT, 2 * stride)) // stride * stride

@@ -1,4 +1,4 @@
-"""Eight doubles as one numba value.
+"""Eight doubles as one numba value. Those of a complex array are four complex numbers.
 
 The kernels' loops are too short and too strided for the compiler to vectorise, so they name their
 vectors themselves. LLVM splits these to the width of whatever processor it compiles for.
@@ -30,7 +30,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-_lanes = _Lanes("lanes")
+_lanes, _complex_lanes = _Lanes("lanes"), _Lanes("complex lanes")
+_INDEX = ir.VectorType(ir.IntType(32), LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -41,9 +42,19 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _spread(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
-    index = ir.IntType(32)
-    first = builder.insert_element(_VECTOR(None), value, index(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
+    first = builder.insert_element(_VECTOR(None), value, _INDEX.element(0))
+    return builder.shuffle_vector(first, first, _INDEX(None))
+
+
+def _picked(builder: Any, value: Any, *parts: int) -> Any:
+    """Each complex number made of these of its parts: 0 is the real one."""
+    order = [first + part for first in range(0, LANES, 2) for part in parts]
+    return builder.shuffle_vector(value, value, _INDEX(order))
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    product = builder.fmul(_spread(builder, a), b, flags=["fast"])
+    return builder.fadd(product, c, flags=["contract", "nsz"])
 
 
 @intrinsic
@@ -53,7 +64,7 @@ def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _lanes(array, types.intp), emit
+    return (_complex_lanes if array.dtype == types.complex128 else _lanes)(array, types.intp), emit
 
 
 @intrinsic
@@ -63,7 +74,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return types.void(array, types.intp, _lanes), emit
+    return types.void(array, types.intp, value), emit
 
 
 @intrinsic
@@ -74,13 +85,19 @@ def zero(_: Any) -> Any:
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """``a * b + c`` in every lane; ``a`` may be a float."""
+    """``a * b + c`` in every lane; ``a`` may be a number."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.fmul(_spread(builder, args[0]), args[1], flags=["fast"])
-        return builder.fadd(product, args[2], flags=["contract", "nsz"])
+        if a == _complex_lanes:
+            real, imag = (_picked(builder, args[0], part, part) for part in (0, 1))
+        elif a == types.complex128:
+            real, imag = (builder.extract_value(args[0], part) for part in (0, 1))
+        else:
+            return _fused(builder, *args)
+        turned = builder.fmul(_picked(builder, args[1], 1, 0), _VECTOR([-1.0, 1.0] * (LANES // 2)))
+        return _fused(builder, imag, turned, _fused(builder, real, *args[1:]))
 
-    return _lanes(a, _lanes, _lanes), emit
+    return b(a, b, b), emit
 
 
 @intrinsic
@@ -92,6 +109,10 @@ def total(_: Any, value: Any) -> Any:
         kind = ir.FunctionType(double, [double, _VECTOR])
         name = f"llvm.vector.reduce.fadd.v{LANES}f64"
         reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [double(0), args[0]], fastmath=["fast"])
+        if value == _lanes:
+            return builder.call(reduce, [double(0), args[0]], fastmath=["fast"])
+        parts = (_picked(builder, args[0], part, part) for part in (0, 1))
+        sums = (builder.call(reduce, [double(0), part], fastmath=["fast"]) for part in parts)
+        return cgutils.pack_struct(builder, [builder.fmul(own, double(0.5)) for own in sums])
 
-    return types.float64(_lanes), emit
+    return (types.float64 if value == _lanes else types.complex128)(value), emit

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from ...circuits.circuit import GENERATORS, Instruction, one_qubit_matrix
 from ...model.hardware import Pair
 from ..chains.fit import FINEST
+from ..chains.gaps import Gap
 from ..chains.goal import Goal
 from ..chains.purification import Purification
 from ..lowering import instructions
 from ..network import CNOT_AXES, Network
 from ..workers import one_blas_thread
 from .bricks import Bricks, across, random_spinors
+from .job import Job
 
-# The search sees the target cut by this share of a pair's error.
-_CUT = 0.05
-# Shorter chains have no middle to fit the cell of a front to, or that of a brickwork.
-_SHORTEST, _SHORTEST_BRICKWORK = 5, 7
+# Shorter chains have no middle to fit the cell of a front to.
+_SHORTEST = 5
 _SIDES = (0, 2), (1, 3), (1, 2), (0, 3)
 
 
@@ -39,37 +40,48 @@ def fit_layers(
     tensors: Sequence[np.ndarray],
     tolerance: float,
     *,
+    repeating: bool = False,
     step_tolerance: float = math.inf,
     seed: int = 0,
     edges: Collection[Pair] | None = None,
     tick: Callable[[], object] = lambda: None,
 ) -> LayerFit:
-    """The shallowest circuit found for a state. The arguments are those of :func:`~.fit_chain`.
+    """The shallowest front found for a state, or if ``repeating`` the shallowest brickwork.
 
-    Gates join each qubit to its purifier, and neighbouring pairs in the ways that ``edges`` allows
-    most often. Where it lacks one of those edges, the caller must route.
+    The other arguments are those of :func:`~.fit_chain`. Gates join each qubit to its purifier, and
+    neighbouring pairs in the ways that ``edges`` allows most often. Where it lacks one of those
+    edges, or a brickwork needs others, the caller must route.
     """
     # numba is slow to import, and nothing else needs it
-    from .cells import Cells
-    from .mending import mend
-    from .overlap import Survey, conjugates
+    from .brickwork import brickwork
+    from .fronts import Fronts
+    from .mending import Mender
+    from .survey import Survey
 
     with one_blas_thread():
         target, rng = Purification(tensors), np.random.default_rng(seed)
-        count, bonds = len(target), _bonds(len(target), edges)
-        goal = Goal(tolerance**2, step_tolerance**2).scaled(0.98)
-        each = min(goal.each, goal.total / count)
-        loss = _CUT * math.sqrt(each)
-        if count < _SHORTEST:
+        count, goal = len(target), Goal(tolerance**2, step_tolerance**2).scaled(0.98)
+        job = Job(target, goal, _bonds(count, edges), rng, tick)
+
+        @cache
+        def gap_for(period: int) -> tuple[Gap, Job]:
+            gap = Gap.of(tensors, period)
+            own = Goal(goal.total * (1 - gap.count / count), goal.each)
+            short = Purification(gap.closed(tensors)) if gap.count else target
+            return gap, replace(job, target=short, goal=own)
+
+        if repeating:
+            bricks = brickwork(job, gap_for)
+        elif count < _SHORTEST:
             spinors = random_spinors(rng, 4 * count, target.tensors[0].dtype)
             start = Bricks(np.arange(2 * count).reshape(-1, 2), np.zeros(count), spinors)
-        else:
-            cells = Cells(target, bonds, each, loss, rng, tick)
-            start = cells.front()
-            if count >= _SHORTEST_BRICKWORK:
-                start = cells.brickwork(start.depths().max()) or start
-        gates = _lowered(mend(start, conjugates(target.cut(loss)), bonds, goal, rng, tick))
-        survey = Survey(_raised(gates, 2 * count, target.real), conjugates(target.tensors))
+            bricks = Mender(job).mended(start)[0]
+        elif (bricks := Fronts(job).search()) is not None:
+            bricks = Mender(job).mended(bricks)[0]
+        if bricks is None:
+            return LayerFit([], 0.0, math.inf, np.zeros(count), met=False)
+        gates = _lowered(bricks)
+        survey = Survey(_raised(gates, 2 * count, target.real), target.tensors)
     error = math.sqrt(max(-2 * math.expm1(-survey.cost / 2), 0) + count * FINEST**2)
     shares = np.sqrt(survey.shares)
     met = error <= tolerance and shares.max() <= step_tolerance

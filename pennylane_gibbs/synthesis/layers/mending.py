@@ -1,97 +1,137 @@
-"""Annealing a whole chain, a few pairs at a time."""
+"""Fitting and annealing a whole chain, a few pairs at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ...model.hardware import Pair
-from ..chains.goal import Goal
 from .annealing import Space, Walker
-from .bricks import Bricks
+from .bricks import Bricks, edges_of
 from .descent import descend
-from .overlap import Stretch, Survey
+from .job import Job
+from .overlap import Links, Overlap
+from .survey import Survey
 
-_WINDOW, _MOVES = 5, 10
-# All axes are also fitted at once, as long as there are so few.
-_MOST_SPINORS = 900
-# The work of meeting the goal, with more for each pair, and then that of shortening.
-_STAMINA, _STAMINA_A_PAIR, _POLISH = 1.5e7, 3e5, 6e6
-# A layer is worth this many gates.
-_DEPTH_PRICE = 4.0
+# The pairs whose gates are annealed together, and those whose axes are fitted together.
+_WINDOW, _WIDE = 5, 28
+# The first fits are short, so that neighbouring stretches set out for the same minimum.
+_ROUNDS = 20, 40, 80, 400, 400, 400, 400
+_MOVES, _DRAWS = 10, 3
+# The work of meeting the goal, with more for each pair that misses it, and then that of shortening.
+_STAMINA, _STAMINA_A_PAIR, _POLISH = 1.2e7, 4e5, 3e6
+# A layer is worth this many gates, and one that the start did not have so many more.
+_DEPTH_PRICE, _DEEPER = 4.0, 30.0
 _WEIGHT = 8.0
 
 
-def mend(
-    bricks: Bricks,
-    links: Sequence[np.ndarray],
-    bonds: Sequence[Pair],
-    goal: Goal,
-    rng: np.random.Generator,
-    tick: Callable[[], object],
-) -> Bricks:
-    """The shallowest circuit found that meets the goal, or else the most accurate."""
-    count, weight = len(links), _WEIGHT
-    work, end = 0.0, _STAMINA + _STAMINA_A_PAIR * count
-    best, record, strains = bricks, (math.inf, 0.0), []
-    while work < end:
-        if len(bricks.spinors) <= _MOST_SPINORS:
-            bricks = descend(whole := Stretch(bricks, links), bricks, 150)[0]
-            work += whole.work
-        survey = Survey(bricks, links)
-        local = np.maximum(survey.cost / goal.total, survey.shares / goal.each)
-        strains.append(strain := local.max())
-        if (max(strain, 1), price := len(bricks) + _DEPTH_PRICE * bricks.depths().max()) < record:
-            best, record = bricks, (max(strain, 1), price)
-        work += survey.work
-        if strain <= 1:
-            end = min(end, work + _POLISH * min(count / 12, 1))
-        elif len(strains) > 12 and min(strains[-8:]) > max(0.9 * min(strains[:-8]), 4):
-            break
-        weight = min(max(weight * (1.2 if strain > 1 else 0.85), 1), 30 * _WEIGHT)
-        for span in _windows(survey.shares, goal, strain, rng):
-            tick()
-            near = slice(max(span.start - 1, 0), span.stop + 1)
-            space = _space(bricks, survey, span, bonds, survey.shares[near].sum())
-            pressure = min(max(local[near].max(), 0.7), 3) ** 2
-            walker = Walker(space, bricks.part(span), weight * pressure, rng)
-            for _ in range(_MOVES):
-                walker.step()
-            bricks, work = bricks.with_part(span, walker.bricks), work + walker.work
-    return best
+class Mender:
+    """For circuits on the job's chain. It leaves the ``spared`` pairs as they are."""
 
+    def __init__(self, job: Job, spared: range = range(0)) -> None:
+        self._job, self._spared, self._tensors = job, spared, job.target.cut(job.loss)
+        self._work = 0.0
+        self._last: tuple[Bricks, Survey] | None = None
 
-def _windows(
-    shares: np.ndarray, goal: Goal, strain: float, rng: np.random.Generator
-) -> list[range]:
-    """Stretches with gaps between them, the costliest first."""
-    size, each = min(_WINDOW, len(shares)), min(goal.each, goal.total / len(shares))
-    costs = np.convolve(shares**2, np.hanning(size + 2)[1:-1], "valid")
-    costs = costs / np.hanning(size + 2).sum() if strain > 1 else np.full(len(costs), each**2 / 2)
-    # The ends are finished last, so only there can a layer be saved.
-    costs[[0, -1]] *= 3
-    order = np.argsort(-costs * rng.lognormal(0, 1, len(costs)))
-    starts: list[int] = []
-    for start in order.tolist():
-        wanted = len(starts) < 3 or costs[start] > each**2
-        if wanted and all(abs(start - other) > size for other in starts):
-            starts.append(start)
-    return [range(start, start + size) for start in starts]
+    def refitted(
+        self, bricks: Bricks, rounds: Sequence[int] = _ROUNDS
+    ) -> tuple[Bricks, np.ndarray]:
+        """With new axes wherever it misses the goal, and its shares. ``rounds`` are iterations."""
+        survey, count = self._survey(bricks), bricks.count
+        for iterations in rounds:
+            strained, before = self._job.strains(survey.shares) > 1, survey.cost
+            for span in self._stretches(count):
+                if strained[span.start : span.stop + 1].any() or len(span) == count <= _WIDE:
+                    overlap = self._overlaps(survey, span)(part := bricks.part(span))
+                    bricks = bricks.with_part(span, descend(overlap, part, iterations).bricks)
+                    self._work += overlap.work
+                    self._job.tick()
+            survey = self._survey(bricks)
+            if survey.cost > 0.98 * before and iterations == rounds[-1]:
+                break
+        return bricks, survey.shares
 
+    def _stretches(self, count: int) -> list[range]:
+        """All pairs that are not spared, but for some lone ones that differ from call to call."""
+        spans = []
+        for side in range(self._spared.start), range(self._spared.stop, count):
+            cuts = range(int(self._job.rng.integers(_WIDE)), len(side), _WIDE)
+            ends = [-1, *(cuts if len(side) > 1.5 * _WIDE else ()), len(side)]
+            spans += [side[first + 1 : last] for first, last in pairwise(ends)]
+        return [span for span in spans if span]
 
-def _space(
-    bricks: Bricks, survey: Survey, span: range, bonds: Sequence[Pair], cost: float
-) -> Space:
-    """That of a window, whose part of the cost is ``cost`` for now."""
-    left, right = survey.around(span, cost)
-    links = survey.links[span.start : span.stop]
-    edges = [(a + 2 * j, b + 2 * j) for j in range(len(span)) for a, b in [(0, 1), *bonds]]
+    def mended(self, bricks: Bricks) -> tuple[Bricks, float]:
+        """The shallowest circuit found that meets the goal, or else the closest; and its strain."""
+        count, weight, job = bricks.count, _WEIGHT, self._job
+        strained = (job.strains(self._survey(bricks).shares) > 1).sum()
+        end = self._work + _STAMINA + _STAMINA_A_PAIR * strained
+        best, record, strains = bricks, (math.inf, 0.0), list[float]()
+        while self._work < end:
+            survey = self._survey(bricks := self.refitted(bricks, [150])[0])
+            local = job.strains(survey.shares)
+            strains.append(strain := local.max())
+            if (max(strain, 1), price := len(bricks) + _DEPTH_PRICE * bricks.depth) < record:
+                best, record = bricks, (max(strain, 1), price)
+            if strain <= 1:
+                end = min(end, self._work + _POLISH * min(count / 12, 1))
+            elif len(strains) > 12 and min(strains[-8:]) > max(0.9 * min(strains[:-8]), 4):
+                break
+            weight = min(max(weight * (1.2 if strain > 1 else 0.85), 1), 30 * _WEIGHT)
+            for span in self._windows(survey.shares):
+                job.tick()
+                near = local[max(span.start - 1, 0) : span.stop + 1].max()
+                space, needs = self._space(bricks, survey, span), local[span.start : span.stop]
+                pressure = min(max(near, 0.7), 3) ** 2
+                walker = Walker(space, bricks.part(span), weight * pressure, job.rng)
+                for _ in range(_MOVES):
+                    walker.step(np.maximum(needs, near / 2))
+                bricks, self._work = bricks.with_part(span, walker.bricks), self._work + walker.work
+        return best, record[0]
 
-    def price(part: Bricks) -> float:
-        # A soft maximum, so that it pays to shorten one of two equally long paths.
-        return _DEPTH_PRICE * logsumexp(2 * bricks.with_part(span, part).depths()) / 2
+    def _survey(self, bricks: Bricks) -> Survey:
+        if self._last is None or self._last[0] is not bricks:
+            self._last = bricks, Survey(bricks, self._tensors)
+            self._work += self._last[1].work
+        return self._last[1]
 
-    overlap = partial(Stretch, links=links, left=left, right=right)
-    return Space(overlap, [edge for edge in edges if edge[1] < 2 * len(span)], price)
+    def _windows(self, shares: np.ndarray) -> list[range]:
+        """Stretches with gaps between them: all that are strained, or else a few."""
+        job, count, spared = self._job, len(shares), self._spared
+        size = min(_WINDOW, count)
+        weights = np.hanning(size + 2)[1:-1] + 0.2
+        excess = (shares / job.each - 0.8).clip(0) * (job.strains(shares) > 1)
+        needs = np.convolve(excess, weights, "valid")
+        # The ends are finished last, so only there can a layer be saved.
+        odds = needs + 1e-3
+        odds[[0, -1]] *= 3
+        starts: list[int] = []
+        taken = np.zeros(count, bool)
+        taken[spared.start : spared.stop] = True
+        for start in np.argsort(-odds * job.rng.lognormal(0, 0.7, len(odds))).tolist():
+            wanted = len(starts) < 3 or needs[start] > 0
+            if wanted and not taken[start : start + size].any():
+                starts.append(start)
+                taken[max(start - 1, 0) : start + size + 1] = True
+        return [range(start, start + size) for start in starts]
+
+    def _overlaps(self, survey: Survey, span: range) -> partial[Overlap]:
+        """For circuits on these pairs, whose cost starts as their part of the whole."""
+        cost = survey.shares[max(span.start - 1, 0) : span.stop + 1].sum()
+        links = Links(self._tensors[span.start : span.stop])
+        return partial(Overlap, links=links, ends=survey.around(span, cost))
+
+    def _space(self, bricks: Bricks, survey: Survey, span: range) -> Space:
+        # Only the gates nearby count towards the depth, so that a move's price is free of N.
+        first = max(span.start - _WIDE, 0)
+        near = bricks.part(range(first, min(span.stop + _WIDE, bricks.count)))
+        near = near.without((near.pairs[:, 0] < 0) | (near.pairs[:, 1] >= len(near.states)))
+        own, depth = range(span.start - first, span.stop - first), near.depth
+
+        def price(part: Bricks) -> float:
+            whole = near.with_part(own, part)
+            self._work += 100 + len(whole)
+            return _DEPTH_PRICE * whole.soft_depth() + _DEEPER * max(whole.depth - depth, 0)
+
+        edges = [edge for edge in edges_of(self._job.bonds, len(span)) if edge[1] < 2 * len(span)]
+        return Space(self._overlaps(survey, span), edges, price, _DRAWS)

@@ -3,189 +3,114 @@
 The cost is −2 ln|overlap|: the squared error while that is small, and additive along a chain.
 """
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from operator import itemgetter
 
 import numpy as np
 
-from . import kernels
-from .bricks import Bricks, across
+from ..kernels.lanes import LANES
+from . import kernels, sweeps
+from .bricks import Bricks
 
-# A cell's environments get at most so many turns to settle to this share of its error.
-_TURNS, _SETTLED = 8, 3e-4
+# A cell's environments cross at most so many pairs to settle, to this share of its error.
+_REACH, _SETTLED = 8, 3e-4
+_VECTOR_BYTES = 8 * LANES
 
 
-class Overlap(ABC):
-    """For circuits with the gates of ``bricks``, on the conjugate tensors (left, pair, right).
+def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array that begins where a vector may."""
+    size = int(np.prod(shape)) * dtype.itemsize
+    room = np.empty(size + _VECTOR_BYTES, np.uint8)
+    first = -room.ctypes.data % _VECTOR_BYTES
+    return room[first : first + size].view(dtype).reshape(shape)
 
-    With a ``skew`` the pairs repeat, and each runs so much later than the one before it.
+
+class Links:
+    """A target's tensors (left, pair, right) as the kernels take them, for either direction."""
+
+    def __init__(self, tensors: Sequence[np.ndarray]) -> None:
+        self.dtype, self.lanes = tensors[0].dtype, _VECTOR_BYTES // tensors[0].itemsize
+        self.bond = max(max(tensor.shape[::2]) for tensor in tensors)
+        self.filled = -(-self.bond // self.lanes) * self.lanes
+        self.ahead, self.behind = both = aligned(
+            (2, len(tensors), self.bond, 4, self.filled), self.dtype
+        )
+        both[:] = 0
+        for ahead, behind, tensor in zip(self.ahead, self.behind, tensors, strict=True):
+            left, _, right = tensor.shape
+            ahead[:left, :, :right], behind[:right, :, :left] = tensor.conj(), tensor.conj().T
+
+
+class Overlap:
+    """For circuits with the gates of ``bricks``.
+
+    They lie between two environments, which are the ends of the chain unless given. With a ``skew``
+    they repeat without end instead, and each pair runs so much later than the one before it.
     """
-
-    def __init__(
-        self, bricks: Bricks, links: Sequence[np.ndarray], skew: float | None = None
-    ) -> None:
-        self.links, self.work, count = links, 300.0, len(links)
-        timed = [[(-math.inf, 0, 0, 2 * len(bricks) + pair)] for pair in range(count)]
-        half = (skew or 0.0) / 2
-        for gate, ((a, b), time) in enumerate(
-            zip(bricks.pairs.tolist(), bricks.times, strict=True)
-        ):
-            if a // 2 == b // 2:
-                timed[a // 2].append((time, kernels.WITHIN, 0, 2 * gate))
-                continue
-            if a >= 0:
-                timed[a // 2].append((time + half, kernels.WRITES, a % 2, 2 * gate))
-            if b < 2 * count or skew is not None:
-                timed[b // 2 % count].append((time - half, kernels.READS, b % 2, 2 * gate + 1))
-        self._events = [
-            np.array([event[1:] for event in sorted(own, key=itemgetter(0))]) for own in timed
-        ]
-        #: For each pair, the most values that its bits take at once.
-        self._widths, self._pass = [], 0.0
-        for events, link in zip(self._events, links, strict=True):
-            changes = (events[:, 0] == kernels.WRITES).astype(int) - (events[:, 0] == kernels.READS)
-            widths = 1 << (changes < 0).sum() + changes.cumsum()
-            self._widths.append(widths.max())
-            rows = len(link) * (widths.sum() + widths[-1] * link.shape[2])
-            self._pass += 6 + rows * link.itemsize**2 / 2e4
-        rows = max(len(link) * width for link, width in zip(links, self._widths, strict=True))
-        self._path = np.empty((max(map(len, timed)) + 2, rows, 4), links[0].dtype)
-        self._none = np.empty((0, 0), links[0].dtype)
-
-    @abstractmethod
-    def at(self, bricks: Bricks) -> tuple[float, np.ndarray]:
-        """The cost, and its gradient in the turn t of each spinor, as ∂/∂Re t + i ∂/∂Im t."""
-
-    def lefts(self, matrices: np.ndarray, left: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-        """The normalised environments from ``left`` on, and the norm that each pair took out."""
-        lefts, norms = [left], []
-        for events, link in zip(self._events, self.links, strict=True):
-            left = kernels.rightward(lefts[-1], events, matrices, link, self._path)
-            norms.append(math.sqrt(np.vdot(left, left).real) + 1e-100)
-            lefts.append(left / norms[-1])
-        self.work += self._pass
-        return lefts, np.array(norms)
-
-    def rights(self, matrices: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
-        """The normalised environments that end with ``right``."""
-        rights = [right]
-        for events, link in zip(self._events[::-1], self.links[::-1], strict=True):
-            right = kernels.leftward(right, events, matrices, link, self._path, *[self._none] * 2)
-            rights.append(right := right / (math.sqrt(np.vdot(right, right).real) + 1e-100))
-        self.work += self._pass
-        return rights[::-1]
-
-    def _derived(
-        self, bricks: Bricks, matrices: np.ndarray, left: np.ndarray, right: np.ndarray
-    ) -> tuple[complex, np.ndarray]:
-        """The logarithm of the overlap between two environments, and the cost's gradient."""
-        lefts, norms = self.lefts(matrices, left)
-        last = lefts[-1].ravel().dot(right.ravel()) or 1e-100
-        pulls, right = np.zeros_like(matrices), right / last
-        for pair in reversed(range(len(norms))):
-            fixed = self._events[pair], matrices, self.links[pair], self._path
-            right = kernels.leftward(right / norms[pair], *fixed, lefts[pair], pulls)
-        self.work += 80 + 3 * self._pass
-        split, spinors = 2 * len(bricks), bricks.spinors
-        turned, axes, states = across(spinors), spinors[:split], bricks.states
-        own, starts = pulls[:split].reshape(-1, 2, 2), pulls[split:].reshape(-1, 2, 2)
-        ahead = np.einsum("gj,gjk,gk->g", turned[:split], own, axes.conj())
-        behind = np.einsum("gj,gjk,gk->g", axes, own, turned[:split].conj())
-        first = np.einsum("pjk,pj,pk->p", starts, turned[split::2], states[1::2])
-        second = np.einsum("pjk,pj,pk->p", starts, states[::2], turned[split + 1 :: 2])
-        slopes = np.concatenate([ahead.conj() + behind, np.ravel([first, second], "F").conj()])
-        return np.log(norms).sum() + np.log(complex(last)), -2 * slopes
-
-
-class Stretch(Overlap):
-    """Pairs in a row: a whole chain, or a part of one between two environments."""
 
     def __init__(
         self,
         bricks: Bricks,
-        links: Sequence[np.ndarray],
-        left: np.ndarray | None = None,
-        right: np.ndarray | None = None,
+        links: Links,
+        ends: Sequence[np.ndarray] = (np.ones((1, 1)),) * 2,
+        skew: float | None = None,
     ) -> None:
-        super().__init__(bricks, links)
-        self._ends = [
-            np.ones((1, 1), links[0].dtype) if end is None else end for end in (left, right)
-        ]
+        count, dtype, self.links = len(links.ahead), links.dtype, links
+        events, starts = _events(bricks, count, skew)
+        changes = (events[:, 0] == kernels.WRITES).astype(int) - (events[:, 0] == kernels.READS)
+        bits = np.add.reduceat(changes < 0, starts[:-1], dtype=int)
+        sums = changes.cumsum()
+        widths = 1 << sums + np.repeat(bits - sums[starts[:-1]], np.diff(starts))
+        self.rows = np.append(1 << bits, widths[-1])
+        size = 4 * widths.max() * links.filled
+        path = aligned((np.diff(starts).max() + 2, size), dtype)
+        self.matrices, self._pulls = np.zeros((2, 2 * len(bricks) + count, 4), dtype)
+        self.row = events, starts, self.rows, path, self.matrices
+        self.lefts, self.rights = aligned((2, count + 1, self.rows.max(), links.filled), dtype)
+        self.norms, self._cost = np.ones(count), 0.0
+        self.repeats = skew is not None
+        self._turns = 1 if skew is None else 2 + _REACH // (count + 1)
+        for own, end, rows in zip(
+            (self.lefts[0], self.rights[-1]), ends, self.rows[[0, -1]], strict=True
+        ):
+            own[:] = 0
+            if skew is not None:
+                end = np.sin(np.arange(rows * links.bond) ** 2 + 1.0).reshape(rows, -1)
+            own[: len(end), : min(end.shape[1], links.bond)] = end[:, : links.bond]
+        #: In about microseconds.
+        self.work = 250.0
+        rows = widths.sum() + self.rows.sum() * links.bond / 3
+        self._pass = count / 3 + rows * links.filled * dtype.itemsize**2 / 1e5
 
     def at(self, bricks: Bricks) -> tuple[float, np.ndarray]:
-        """See :meth:`Overlap.at`."""
-        log, slopes = self._derived(bricks, matrices_of(bricks), *self._ends)
-        return max(-2 * log.real, 1e-16), slopes
-
-
-class Survey(Stretch):
-    """One circuit on a whole chain, with the share of each pair in its cost.
-
-    That is what the pair takes from the fidelity of all pairs so far, by Uhlmann's theorem.
-    """
-
-    def __init__(self, bricks: Bricks, links: Sequence[np.ndarray]) -> None:
-        super().__init__(bricks, links)
-        matrices, one = matrices_of(bricks), self._ends[0]
-        self._lefts, norms = self.lefts(matrices, one)
-        self._rights = self.rights(matrices, one)
-        self._logs = np.cumsum([0.0, *np.log(norms)])
-        self.cost, self.phase = -2 * self._logs[-1], float(np.angle(self._lefts[-1].item()))
-        gram, fidelities = one, self._logs.copy()
-        for pair in reversed(range(1, len(links))):
-            left, events = self._lefts[pair], self._events[pair]
-            path = np.empty((len(events), len(left) * self._widths[pair], 4), left.dtype)
-            rows = kernels.fronts(np.eye(len(left), dtype=left.dtype), events, matrices, path)
-            tensor = path[-1, :rows].reshape(len(left), -1, 4)
-            gram = (gram.T @ tensor).reshape(len(left), -1) @ tensor.reshape(len(left), -1).conj().T
-            squares = np.linalg.eigvalsh(left.T @ gram @ left.conj())
-            fidelities[pair] += math.log(np.sqrt(squares.clip(0)).sum() + 1e-100)
-            self.work += 100 + path.size / 300
-        self.shares = (-2 * np.diff(fidelities)).clip(0)
-
-    def around(self, span: range, cost: float) -> tuple[np.ndarray, np.ndarray]:
-        """The environments of these pairs, scaled so that between them the cost is ``cost``."""
-        right = self._rights[span.stop]
-        size = abs(self._lefts[span.stop].ravel().dot(right.ravel())) + 1e-100
-        inside = self._logs[span.stop] - self._logs[span.start]
-        return self._lefts[span.start], right * math.exp(-cost / 2 - inside) / size
-
-
-class Cell(Overlap):
-    """Pairs that repeat without end. The environments are kept, as the next ones are close."""
-
-    def __init__(self, bricks: Bricks, links: Sequence[np.ndarray], skew: float) -> None:
-        super().__init__(bricks, links, skew)
-        shape = 1 << (bricks.pairs[:, 1] >= len(bricks.states)).sum(), len(links[0])
-        noise = np.random.default_rng(0).normal(size=shape).astype(links[0].dtype)
-        self._ends, self._cost = [noise, noise], 0.0
-
-    def at(self, bricks: Bricks) -> tuple[float, np.ndarray]:
-        """See :meth:`Overlap.at`."""
-        matrices, ends = matrices_of(bricks), self._ends
-        for side in range(2):
-            for _ in range(_TURNS if self._cost else 3 * _TURNS):
-                old = ends[side]
-                ends[side] = (
-                    self.rights(matrices, old)[0] if side else self.lefts(matrices, old)[0][-1]
-                )
-                if abs(1 - abs(np.vdot(old, ends[side]))) < _SETTLED**2 * self._cost:
-                    break
-        log, slopes = self._derived(bricks, matrices, *ends)
-        plain = abs(ends[0].ravel().dot(ends[1].ravel())) + 1e-100
-        self._cost = abs(2 * (math.log(plain) - log.real)) + 1e-16
+        """The cost, and its gradient in the turn t of each spinor, as ∂/∂Re t + i ∂/∂Im t."""
+        # A cell's environments are kept from the call before, so only the first needs many turns.
+        turns = self._turns if self._cost or self._turns == 1 else 3 * self._turns - 3
+        limits, fixed = (turns, _SETTLED**2 * self._cost), (self.lefts, self.norms)
+        sweeps.write_matrices(bricks.spinors, self.matrices)
+        passes = sweeps.forward(self.row, self.links.ahead, *fixed, *limits)
+        cost, more = sweeps.backward(
+            self.row, self.links.behind, *fixed, self.rights, self._pulls, *limits
+        )
+        sweeps.write_slopes(
+            bricks.spinors,
+            self._pulls,
+            slopes := np.empty_like(self._pulls, shape=len(bricks.spinors)),
+        )
+        self.work += 10 + (passes + more + 2) * self._pass
+        self._cost = max(abs(cost), 1e-16)
         return self._cost, slopes
 
 
-def matrices_of(bricks: Bricks) -> np.ndarray:
-    """The projector on each axis and then the first state of each pair, as rows of four."""
-    axes, states = bricks.spinors[: 2 * len(bricks)], bricks.states
-    rows, columns = np.vstack([axes, states[::2]]), np.vstack([axes.conj(), states[1::2]])
-    return (rows[:, :, None] * columns[:, None]).reshape(-1, 4)
-
-
-def conjugates(tensors: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The links of a target's tensors."""
-    return [np.ascontiguousarray(tensor.conj()) for tensor in tensors]
+def _events(bricks: Bricks, count: int, skew: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Those of all pairs in a row, and where each pair's begin."""
+    pairs, sides = np.divmod(bricks.pairs, 2)
+    between = (pairs[:, 0] != pairs[:, 1])[:, None]
+    kinds = np.where(between, [kernels.WRITES, kernels.READS], kernels.WITHIN)
+    times = bricks.times[:, None] + between * np.array([0.5, -0.5]) * (skew or 0.0)
+    pairs = pairs if skew is None else pairs % count
+    own = (between | [True, False]) & (pairs >= 0) & (pairs < count)
+    rows = np.stack([kinds, sides | ~between, np.arange(pairs.size).reshape(-1, 2)], 2)[own]
+    firsts = np.repeat(pairs.size + np.arange(count)[:, None], 3, 1)
+    places = np.append(np.arange(count), pairs[own])
+    order = np.lexsort((np.append(np.full(count, -np.inf), times[own]), places))
+    return np.vstack([firsts, rows])[order], np.append(0, np.bincount(places).cumsum())

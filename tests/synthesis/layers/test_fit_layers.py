@@ -15,10 +15,11 @@ BONDS = [[(0, 2), (1, 3)], [(1, 2)], [(0, 3)], [(1, 3)], [(0, 3), (1, 2)]]
 def test_any_length_and_map(size, monkeypatch):
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.cells._WORK", 3e4)
     monkeypatch.setattr(
-        "pennylane_gibbs.synthesis.layers.cells.Cells._from_staircase", lambda _: None
+        "pennylane_gibbs.synthesis.layers.fronts.Fronts._from_staircase", lambda _: None
     )
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.mending._STAMINA_A_PAIR", 0)
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.mending._STAMINA", 1)
+    monkeypatch.setattr("pennylane_gibbs.synthesis.layers.fronts._WORTH_MENDING", np.inf)
     rng = np.random.default_rng(size)
     hamiltonian = random_model(rng, chain(size)) if size % 3 else ising(chain(size), field=size % 2)
     tensors, bonds = thermal_chain(hamiltonian, 0.2, size, 2).tensors, BONDS[size % len(BONDS)]
