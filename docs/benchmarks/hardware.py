@@ -17,6 +17,7 @@ from .harness import cnot_cost, table, template_cnots
 MODELS = {
     "Ising, 8 sites": (ising(chain(8)), 8, {"epsilon": 1e-2}),
     "Ising, 20 sites": (ising(chain(20)), 20, {"site_epsilon": 1e-2}),
+    "Ising, 100 sites": (ising(chain(100)), 100, {"site_epsilon": 1e-2}),
     "Heisenberg, 20 sites": (heisenberg(chain(20)), 20, {"site_epsilon": 1e-2}),
     "Ising, 3 × 3": (ising(grid(3, 3)), 9, {"site_epsilon": 1e-2}),
 }
@@ -26,6 +27,7 @@ JOBS = (
     ("Ising, 8 sites", 1, "heavy-hex", (None,)),
     ("Ising, 20 sites", 1, "line", (None,)),
     ("Ising, 20 sites", 1, "ladder", (20,)),
+    ("Ising, 100 sites", 1, "ladder", (20,)),
     ("Ising, 20 sites", 4, "ladder", (None,)),
     ("Heisenberg, 20 sites", 1, "line", (None,)),
     ("Ising, 3 × 3", 0.2, "heavy-hex", (None,)),

@@ -40,3 +40,8 @@ def test_one_distant_gate_is_bridged_and_many_are_worth_a_swap():
         return routed(Circuit.from_instructions(3, gates), ((0, 1), (1, 2))).cnots
 
     assert (cnots(1), cnots(10)) == (4, 10 + 2 * 3)
+
+
+def test_a_swap_beside_a_cnot_takes_one_more():
+    gates = [("CNOT", pair, 0.0) for pair in ((0, 1), (0, 2), (1, 0))]
+    assert routed(Circuit.from_instructions(3, gates), ((0, 1), (1, 2))).cnots == 3 + 2

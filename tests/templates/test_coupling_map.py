@@ -9,7 +9,7 @@ import pytest
 from pennylane import numpy as pnp
 
 import pennylane_gibbs as gibbs
-from tests.hardware import check_gates, final_state, ladder, line
+from tests.hardware import check_gates, final_state, ladder, line, measured_error
 from tests.reference import (
     chain,
     dense,
@@ -198,3 +198,17 @@ def test_under_jit_only_traced_parameters_are_refused():
     with jax.experimental.enable_x64():
         found = jax.jit(lambda angle: circuit(1.0, angle))(0.3)
     assert float(found) == pytest.approx(circuit(1.0, 0.3))
+
+
+def test_the_circuit_without_a_map_stands_in_and_a_warning_counts_it_routed(monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.race.Race.is_won", lambda r, _: r._entries)
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.fallback._CONSTRUCTIVE", 1)
+    hamiltonian, options = ising(chain(3)), {"epsilon": 0.031}
+    with pytest.warns(UserWarning, match="No short circuit") as caught:
+        free = purify(hamiltonian, 1, 3, **options).gate_counts()["CNOT"]
+        operation = purify(hamiltonian, 1, 3, coupling_map=line(3), **options)
+    gibbs.clear_cache()
+    check_gates(operation, line(3))
+    assert measured_error(operation, hamiltonian, 1) <= 0.031
+    counts = [int(str(own.message).split("takes ")[1].split()[0]) for own in caught]
+    assert free < counts[1] and counts == [free, operation.gate_counts()["CNOT"]]

@@ -23,6 +23,7 @@ from tests.reference import (
 def short_searches(monkeypatch):
     monkeypatch.setattr("pennylane_gibbs.methods.fitted.race.chains_of", lambda problem: None)
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.cells._WORK", 1e6)
+    monkeypatch.setattr("pennylane_gibbs.synthesis.layers.brickwork._WORK", 0)
     monkeypatch.setattr("pennylane_gibbs.synthesis.layers.mending._POLISH", 0)
     yield
     gibbs.clear_cache()
@@ -43,14 +44,15 @@ def test_a_front_halves_the_depth_of_a_sweep(tmp_path):
     assert mixed.depth() == operation.depth()
 
 
-def test_the_depth_of_a_warm_chain_is_far_below_its_length():
-    hamiltonian = ising(chain(60))
-    options = {"coupling_map": ladder(60), "max_depth": 10, "site_epsilon": 1e-2}
-    operation = purify(hamiltonian, 0.2, 60, **options)
-    check_gates(operation, ladder(60))
-    assert operation.depth() <= 10
-    error = measured_error(operation, hamiltonian, 0.2)
-    assert 0.9 * operation.estimated_error <= error <= operation.estimated_error <= 1e-2 * 60**0.5
+@pytest.mark.parametrize(("beta", "size", "depth"), [(0.2, 60, 10), (1, 153, 20)])
+def test_the_depth_of_a_warm_chain_is_far_below_its_length(beta, size, depth):
+    hamiltonian = ising(chain(size))
+    options = {"coupling_map": ladder(size), "max_depth": depth, "site_epsilon": 1e-2}
+    operation = purify(hamiltonian, beta, size, **options)
+    check_gates(operation, ladder(size))
+    assert operation.depth() <= depth
+    error = measured_error(operation, hamiltonian, beta)
+    assert 0.9 * operation.estimated_error <= error <= operation.estimated_error <= 1e-2 * size**0.5
     assert max(step.error for step in operation.plan.steps) <= 1e-2
 
 
