@@ -25,6 +25,7 @@ MODELS = {
 JOBS = (
     ("Ising, 8 sites", 1, "line", (None, 25)),
     ("Ising, 8 sites", 1, "heavy-hex", (None,)),
+    ("Ising, 8 sites", 16, "line", (None,)),
     ("Ising, 20 sites", 1, "line", (None,)),
     ("Ising, 20 sites", 1, "ladder", (20,)),
     ("Ising, 100 sites", 1, "ladder", (20,)),

@@ -4,11 +4,17 @@ The plan runs backward from the end, where every qubit is on its own wire. All w
 a qubit may begin anywhere and no move has to be undone. A *hole* is a wire that is in 0.
 """
 
+import random
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations, pairwise
 
 from ..model.hardware import Coupling, Edges, Pair
+from .routing import shortest_paths
+
+# The most plans that are tried, and the most steps in all of them.
+_TRIES, _TRIED_STEPS = 200, 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +38,35 @@ def route_at(coupling: Coupling, places: Sequence[int], moves: Iterable[Pair] = 
 
 def routes(coupling: Coupling, supports: Sequence[Sequence[int]]) -> list[Route]:
     """The route of each step, given its qubits as :meth:`PreparedStep.qubits` numbers them."""
+    return list(_best_routes(coupling, tuple(map(tuple, supports))))
+
+
+@lru_cache(16)
+def _best_routes(coupling: Coupling, supports: tuple[tuple[int, ...], ...]) -> list[Route]:
+    """A greedy move may cost later steps more than it saves, so on few steps chance gets a say."""
+    best = _planned(coupling, supports, None)
+    for seed in range(min(_TRIED_STEPS // len(supports), _TRIES)):
+        if not any(route.moves for route in best):
+            break
+        best = min(best, _planned(coupling, supports, random.Random(seed)), key=_price)
+    return best
+
+
+def _price(found: Sequence[Route]) -> float:
+    """The CNOTs between the steps, and about those that steps spend on their distant qubits."""
+    spread = (route.edges for route in found if route.edges)
+    paths = (
+        path for edges in spread for row in shortest_paths(edges).values() for path in row.values()
+    )
+    return (
+        sum(len(route.moves) for route in found)
+        + sum(len(path) - 2 for path in paths if path[2:]) / 4
+    )
+
+
+def _planned(
+    coupling: Coupling, supports: Sequence[Sequence[int]], rng: random.Random | None
+) -> list[Route]:
     size = coupling.num_qubits
     places = {qubit: qubit for qubit in range(size if coupling.resets else 2 * size)}
     holders = dict(places)
@@ -43,7 +78,7 @@ def routes(coupling: Coupling, supports: Sequence[Sequence[int]]) -> list[Route]
             places[qubit] = _hole_for(qubit, places[qubit - size], holders, coupling)
             holders[places[qubit]] = qubit
         moves: list[Pair] = []
-        for here, there in _gathering([places[qubit] for qubit in support], coupling):
+        for here, there in _gathering([places[qubit] for qubit in support], coupling, rng):
             moved = holders.pop(here, None), holders.pop(there, None)
             for held, place in zip(moved, (there, here), strict=True):
                 if held is not None:
@@ -65,7 +100,7 @@ def _hole_for(purifier: int, site: int, taken: Collection[int], coupling: Coupli
     return max((path[0] for path in paths), key=lambda wire: (wire == purifier, wire))
 
 
-def _gathering(places: Sequence[int], coupling: Coupling) -> list[Pair]:
+def _gathering(places: Sequence[int], coupling: Coupling, rng: random.Random | None) -> list[Pair]:
     """Few swaps that make these wires' qubits connected. One connected part of them stays."""
     options, tried = [], set[int]()
     for root in reversed(places):
@@ -73,13 +108,14 @@ def _gathering(places: Sequence[int], coupling: Coupling) -> list[Pair]:
             continue
         joined, apart, swaps = [root], set(places) - {root}, list[Pair]()
         while apart:
-            *path, _ = _nearest(joined, apart.__contains__, coupling)[0]
+            paths = _nearest(joined, apart.__contains__, coupling)
+            *path, _ = rng.choice(paths) if rng else paths[0]
             swaps += pairwise(path)
             apart.remove(path[0])
             joined.append(path[-1])
             tried.update(() if swaps else path)
         options.append(swaps)
-    return min(options, key=len)
+    return min(options, key=lambda swaps: len(swaps) + (rng.gauss(0, 1) if rng else 0))
 
 
 def _nearest(
