@@ -4,7 +4,6 @@ from contextlib import contextmanager
 from functools import reduce
 from unittest import mock
 
-import networkx as nx
 import numpy as np
 import pennylane as qml
 from pennylane.pauli import PauliSentence, PauliWord
@@ -29,10 +28,14 @@ def ring(size):
 
 
 def grid(rows, columns, periodic=False):
+    import networkx as nx  # not above, or it would count in the memory of every benchmark
+
     return numbered(nx.grid_2d_graph(rows, columns, periodic))
 
 
 def numbered(graph):
+    import networkx as nx
+
     return list(nx.convert_node_labels_to_integers(graph, ordering="sorted").edges)
 
 
@@ -59,6 +62,8 @@ def heisenberg(edges):
 
 def random_model(rng, edges, three_body=0, real=False):
     """Two random Pauli pairs a bond, a random field a site, and terms on paths of three sites."""
+    import networkx as nx
+
     graph = nx.Graph(edges)
     paths = [(a, b, c) for b in graph for a in graph[b] for c in graph[b] if a < c]
     supports = [*edges, *edges, *((site,) for site in graph)]

@@ -33,6 +33,15 @@ def test_entry_points_whichever_is_imported_first(first, tmp_path):
     assert python(code, tmp_path).startswith("gibbs.lightcone")
 
 
+def test_an_exact_chain_imports_no_slow_library(tmp_path):
+    code = (
+        "import sys, pennylane as qml\n"
+        "qml.GibbsPurification(qml.Z(0) @ qml.Z(1), 1.0, [0, 1], [2, 3], method='exact')\n"
+        "print({'numba', 'networkx'} & set(sys.modules))"
+    )
+    assert python(code, tmp_path).strip() == "set()"
+
+
 def test_the_wheel_is_complete(tmp_path):
     source = tmp_path / "source"
     skipped = shutil.ignore_patterns("__pycache__")

@@ -6,8 +6,6 @@ from functools import cache, lru_cache, partial, reduce
 from itertools import combinations, pairwise
 from typing import TypeVar
 
-import networkx as nx
-
 from ..model.hardware import Edges, Pair
 from .circuit import Circuit, Instruction
 
@@ -29,6 +27,8 @@ _LOOKAHEAD, _FADING = 12, 0.85
 @lru_cache(256)
 def shortest_paths(edges: Edges) -> Paths:
     """From each qubit to each, nearest first. Those from one qubit form a tree."""
+    import networkx as nx
+
     return dict(nx.all_pairs_shortest_path(nx.Graph(edges)))
 
 
@@ -150,6 +150,8 @@ def _swapping(swaps: Iterable[Pair]) -> tuple[Pair, ...]:
 
 def _homeward(places: Places, paths: Paths) -> list[Pair]:
     """Swaps that fill the leaves of a spanning tree first, which then never move again."""
+    import networkx as nx
+
     tree = nx.Graph([tuple(path[-2:]) for path in paths[0].values() if len(path) > 1])
     swaps = []
     for qubit in reversed(paths[0]):

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import networkx as nx
 import numpy as np
 
 from ..model.errors import AccuracyError
@@ -19,6 +18,8 @@ def deletion_order(hamiltonian: Paulis, kept: Sequence[int]) -> list[int]:
 
     Sites with no path of terms to ``kept`` do not affect its marginal, and are left out.
     """
+    import networkx as nx
+
     graph = nx.Graph()
     graph.add_nodes_from(kept)
     for word, _ in hamiltonian.terms():

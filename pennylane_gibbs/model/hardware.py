@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 import scipy.sparse
 
@@ -57,6 +56,9 @@ def read_coupling(
     """The part of a coupling map among ``wires``, once it is known to serve."""
     if value is None:
         return None
+
+    import networkx as nx
+
     graph = read_coupling_map(value)
     if missing := [wire for wire in wires if wire not in graph]:
         raise ValueError(
@@ -80,8 +82,10 @@ def _named(wires: list[Hashable]) -> str:
     return f"{wires[:_NAMED]}{more}"
 
 
-def read_coupling_map(value: Any) -> nx.Graph:
+def read_coupling_map(value: Any) -> Any:
     """An undirected graph on wire labels, from edges, a graph, or adjacency lists or matrix."""
+    import networkx as nx
+
     if scipy.sparse.issparse(value) or (
         isinstance(value, np.ndarray) and value.ndim == 2 and 2 < len(value) == len(value.T)
     ):

@@ -9,8 +9,6 @@ import random
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
-import networkx as nx
-
 Rows = Sequence[Sequence[int]]
 Bonds = Mapping[tuple[int, int], float]
 """Pairs of tokens that gates will join, with their weights."""
@@ -46,6 +44,8 @@ def chain_places(order: Sequence[int], rows: Rows) -> list[int]:
 
 def lattice_places(size: int, bonds: Bonds, rows: Rows) -> list[int]:
     """The qubit of each token, with bonded sites near each other and near their purifiers."""
+    import networkx as nx
+
     graph = nx.Graph(dict(enumerate(rows)))
     near = list(nx.bfs_tree(graph, nx.center(graph, usebounds=True)[0]))[: 2 * size]
     pairs = {(qubit, size + qubit): 1.0 for qubit in range(size)}
@@ -91,6 +91,8 @@ def _room(start: int, used: Collection[int], rows: Rows, enough: int) -> int:
 
 def _annealed(bonds: Bonds, rows: Rows, start: Sequence[int], hot: float) -> list[int]:
     """Places that make the weighted distance of the bonds small, from connected ones."""
+    import networkx as nx
+
     rng, places, everything = random.Random(0), list(start), set(range(len(rows)))
     holder = {qubit: token for token, qubit in enumerate(places)}
     partners: list[list[tuple[int, float]]] = [[] for _ in places]

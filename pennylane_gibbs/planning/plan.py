@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
-
 Labels = tuple[Hashable, ...]
 
 
@@ -84,6 +82,8 @@ class Plan:
         Args:
             positions: the coordinates of each wire; by default they are found from the graph
         """
+        import networkx as nx
+
         from .plot import plot_lattice
 
         graph = nx.Graph()

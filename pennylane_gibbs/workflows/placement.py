@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
@@ -66,6 +65,8 @@ def place(hamiltonian: Any, coupling_map: Any, *, wires: WiresLike | None = None
     >>> where.wires.tolist(), where.purifier_wires.tolist()
     ([0, 2, 4], [1, 3, 5])
     """
+    import networkx as nx
+
     device = read_coupling_map(coupling_map)
     given = None if wires is None else wire_list(wires, "wires").labels
     sentence = pauli_sentence(hamiltonian, "hamiltonian", wires=given)

@@ -7,7 +7,6 @@ from functools import partial
 from math import inf, sqrt
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from ...circuits.gates import CircuitGates
@@ -147,6 +146,9 @@ def _edges(chain: Chain, coupling: Coupling | None) -> Edges | None:
     """The map on the chain's qubits, if it joins each pair to the next. Otherwise None."""
     if (edges := chain_edges(chain.sites, coupling)) is None:
         return None
+
+    import networkx as nx
+
     graph = nx.empty_graph(count := 2 * sum(chain.system.qubits))
     graph.add_edges_from(edges)
     windows = (graph.subgraph(range(first, first + 4)) for first in range(0, count - 2, 2))
