@@ -8,10 +8,11 @@ import pennylane as qml
 from pennylane_gibbs import clear_cache
 from tests.reference import purify
 
-from .harness import isolated, table
+from .harness import table
 
 SITES = 100
-ROWS = [("exact", 1e-3, beta) for beta in (0.3, 1, 2, 4, 8)] + [("fitted", 1e-2, 1)]
+BETAS = 0.3, 1, 2, 4, 8
+OPTIONS = {"method": "exact", "site_epsilon": 1e-3, "progress": False}
 
 
 def _free_fermions(values: np.ndarray, beta: float) -> np.ndarray:
@@ -22,15 +23,14 @@ def _free_fermions(values: np.ndarray, beta: float) -> np.ndarray:
     return np.concatenate([np.diag(means, 1), np.diag(means)])
 
 
-def _timed(size: int, method: str, accuracy: float, beta: float) -> tuple:
+def _timed(size: int, beta: float) -> tuple:
     terms = [*(qml.Z(i) @ qml.Z(i + 1) for i in range(size - 1)), *map(qml.X, range(size))]
     values = np.random.default_rng(0).uniform(0.5, 1.5, len(terms))
     observable = qml.Hamiltonian(-values, terms)
 
     @qml.qnode(qml.device("gibbs.lightcone"))
     def energy(values: np.ndarray) -> qml.measurements.ExpectationMP:
-        options = {"method": method, "site_epsilon": accuracy, "progress": False}
-        purify(qml.Hamiltonian(-values, terms), beta, size, **options)
+        purify(qml.Hamiltonian(-values, terms), beta, size, **OPTIONS)
         return qml.expval(observable)
 
     seconds = []
@@ -42,18 +42,16 @@ def _timed(size: int, method: str, accuracy: float, beta: float) -> tuple:
     return values, found, seconds
 
 
-def _row(method: str, accuracy: float, beta: float) -> tuple:
-    _timed(3, method, accuracy, 1.0)  # the first call of a process loads its kernels
-    values, found, (plain, slope) = _timed(SITES, method, accuracy, beta)
+def _row(beta: float) -> tuple:
+    _timed(3, 1.0)  # the first call of a process has imports to make
+    values, found, (plain, slope) = _timed(SITES, beta)
     # The Hessian of ln Z is symmetric, so one difference along the observable gives every entry.
     behind, ahead = (_free_fermions(values * scale, beta) for scale in (1 - 1e-5, 1 + 1e-5))
     error = np.abs(found - (behind - ahead) / 2e-5).max()
     figures = f"{plain:.2f}", f"{slope:.2f}", f"{slope / plain:.1f}", f"{error:.0e}"
-    return f"`{method}`", f"{accuracy:g}", beta, *figures
+    return beta, *figures
 
 
 def run() -> str:
     header = "Evaluation, CPU seconds", "Gradient", "Ratio", "Largest error"
-    return table(
-        ("Method", "`site_epsilon`", "β", *header), [isolated(_row, *r).value for r in ROWS]
-    )
+    return table(("β", *header), map(_row, BETAS))

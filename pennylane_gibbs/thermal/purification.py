@@ -20,13 +20,13 @@ MAX_WORK = 3e8
 """Of one cooling run, in sites times squarings times the cube of the bond, which time follows."""
 _LONG = 200  # sites; a longer chain may take longer in proportion
 _DENSE = 2**8  # up to this dimension, diagonalising is quicker than cooling twice
-_COARSER = 4
+_COARSER, _NARROWER = 4, 0.75  # the cutoff and the bond of the run that measures the error
 # A run that cuts four times as coarsely mostly lies twice the error away or more. It may lose the
 # same multiplets, though, so the error is never put below what the cooling itself estimates.
 _SHARE_OF_GAP = 0.5
 _LEAST_MARGIN = 8
 _PIECE = 24
-_QUICK = 96  # a refusal names what this bond reaches
+_QUICK, _SAFE = 96, 0.55  # a refusal names what this bond reaches, or this share of the largest
 _CAUTION = 4  # the error that a full bond states, over its true one
 
 
@@ -37,9 +37,13 @@ def is_chain(system: System) -> bool:
 
 def affordable_bond(system: System) -> int:
     """The largest bond that keeps cooling within :data:`MAX_WORK`."""
-    # The bond fills at a strength of about 8, and all the squarings until then cost a third of one.
-    squarings = max(log2(max(system.strengths.max(), 1) / 8), 0.3)
-    return min(int(np.cbrt(MAX_WORK / min(sum(system.qubits), _LONG) / squarings)), MAX_BOND)
+    sites = min(sum(system.qubits), _LONG)
+    return min(int(np.cbrt(MAX_WORK / sites / _squarings(system))), MAX_BOND)
+
+
+def _squarings(system: System) -> float:
+    """The bond fills at a strength of about 8, and all the squarings until then cost 0.3 of one."""
+    return max(log2(max(system.strengths.max(), 1) / 8), 0.3)
 
 
 def purify(
@@ -62,7 +66,8 @@ def purify(
     bulk, length = Bulk.of(system), sum(system.qubits)
     coarsest = 1e-4 if is_chainlike(system) else 1e-3  # a strip pays dearly for a fine cut
     cutoff, before = min(tolerance / sqrt(length) / 7, coarsest), inf
-    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, 3 * max_bond // 4, scan)
+    narrower = int(_NARROWER * max_bond)
+    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, narrower, scan)
     short, cells = bulk.shortened(system, margin)
     while True:
         operator = scan.mpo(short, cutoff, max_bond)
@@ -100,16 +105,17 @@ def forecast(system: System, tolerance: float, max_bond: int) -> tuple[int | Non
     """
     if is_dense(system):
         return max_bond, tolerance
-    bonds = 12, 24, 48
+    # A bond that is full through several squarings states the error of the narrower run.
+    bonds, usable = (12, 24, 48), max_bond * (_NARROWER if _squarings(system) > 2 else 1)
     for bond, (error, ratio) in zip(bonds, _piece_errors(system, tolerance, bonds), strict=True):
         if error <= tolerance:
             return min(2 * bond, max_bond), tolerance
         # The values fall faster than a power law, which loses ``ratio`` with each doubling.
-        doublings = log2(max_bond / bond)
+        doublings = log2(usable / bond)
         if error * ratio**doublings <= tolerance:
             needed = 1.5 * bond * 2 ** (log(tolerance / error) / log(ratio))
             return min(ceil(needed), max_bond), tolerance
-        likely = error * ratio ** min(doublings, log2(_QUICK / bond))
+        likely = error * ratio ** log2(min(_SAFE * max_bond, _QUICK) / bond)
         if bond == bonds[1] and error * ratio ** (1.6 * doublings) > 2 * tolerance:
             return None, likely
     return max_bond if error * ratio ** (1.3 * doublings) <= tolerance else None, likely

@@ -16,6 +16,7 @@ from ...model.system import System
 from ...planning.demands import Demands
 from ...planning.planner import survey
 from ...thermal.choice import Route, is_small, routes
+from ...thermal.cooling import MAX_BOND
 from ...thermal.dense import gibbs_state
 from ...thermal.linalg import with_identity
 from ...thermal.mpo import ThermalMPO
@@ -180,6 +181,9 @@ def _may_be_narrower(scan: Sequence[Chains], planned: Preparation) -> bool:
 
 def _beats_any_petz(bonds: Preparation, scan: Sequence[Chains]) -> bool:
     coldest = _coldest(scan)
+    targets = (target_of(chain, coldest) for chain in coldest.parts)
+    if any(max(map(len, state.schmidt)) >= MAX_BOND for state in targets):
+        return True  # their strips would run out of bond, and take minutes
     enough = max(step.gates.isometry.shape[1] for step in bonds.steps).bit_length()
     floors = {
         system: _petz_floor(chain, coldest, min(enough, _MOST_RETAINED))
