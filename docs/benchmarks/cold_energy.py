@@ -14,7 +14,7 @@ from .harness import isolated, table
 
 SITES, BETA = 200, 16.0
 SETTINGS = (10, 6, 1e-3), (40, 16, 1e-4)
-"""TeNPy's time steps, bond and cutoff: the quickest found for 1e-3 a term, and for our error."""
+"""TeNPy's time steps, bond and cutoff: the quickest found for 1e-3 a term, and near our error."""
 
 
 def _ours() -> float:

@@ -38,7 +38,7 @@ def snake(system: System, sweep: Sequence[int]) -> tuple[list[int], System, list
 
 
 def snake_bond(patch: System) -> int:
-    """The largest bond to try. Cooling costs about its fourth power, and with a tail far more."""
+    """The largest bond to try. Cooling costs at least its cube, and with a tail far more."""
     return _NARROW_BOND if patch.tail is None else _LOOSE_BOND
 
 

@@ -95,7 +95,7 @@ def _moving_links(flight: Flight, frame: Frame, moves: Moves, slopes: Slopes) ->
             own = own + moved @ tensor.reshape(len(tensor), -1)
             moved = own.reshape(len(parameters), -1, tensor.shape[3])
             product = np.tensordot(product, tensor, 1).reshape(-1, tensor.shape[3])
-            moves[site] = {}
+            moves[site] = {}  # so that the derivatives are not held twice
         tangents = moved.reshape(len(parameters), inputs, -1).transpose(0, 2, 1)
         weight, slack = frame.weights[group.start].T, slopes.allowed(parameters) / 30
         if not (felt := np.linalg.norm(tangents @ weight, axis=(1, 2)) > slack).any():

@@ -16,8 +16,8 @@ from .staircase import Stairs, grouped, memories_for, truncated
 
 _SHARE = 0.4
 """Of the error, for the target. A memory is a power of two, and seldom needs all the rest."""
-_SLACK = 1.7
-_AMPLE = 64
+_SLACK = 1.7  # a target that misses its share by this factor still leaves the memory enough
+_AMPLE = 64  # a bond that is always quick
 
 
 @dataclass(frozen=True, eq=False)
