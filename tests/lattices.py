@@ -2,8 +2,13 @@
 
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import expm_multiply
 from scipy.special import comb, ellipk
+
+# For each site of the infinite square lattice, by quantum Monte Carlo. Ising, with a field of 4 at
+# β = 0.5, is from the finite-temperature sample of TeNeS, and Heisenberg is at β = 1.
+QUANTUM_ENERGIES = {"Ising": -3.97549, "Heisenberg": -0.3875}
 
 
 def plaquettes(rows, columns, field=0.0):
@@ -114,7 +119,7 @@ def star_bond(leaves, beta):
 
 
 def probed_error(operation, hamiltonian, beta, count=3):
-    """‖prepared − Γ‖₂ of a real purification by bond steps, of up to 16 sites.
+    """‖prepared − Γ‖₂ of a real purification of up to 16 sites.
 
     As matrices from the purifiers to the sites, both are applied to vectors of random signs.
     """
@@ -138,3 +143,20 @@ def probed_error(operation, hamiltonian, beta, count=3):
     truth = expm_multiply(-beta / 2 * matrix, probes.T, traceA=0).T
     truth *= np.linalg.norm(found) / np.linalg.norm(truth)
     return np.linalg.norm(found - truth) / np.sqrt(count)
+
+
+def dense_means(hamiltonian, beta, words):
+    """The means of words, each as pairs of a wire and a letter, and ln Z."""
+    wires = range(len(hamiltonian.wires))
+    matrix = hamiltonian.to_mat(wires, format="csr")
+    matrix = matrix if matrix.imag.count_nonzero() else matrix.real
+    density, (count, labels) = (
+        np.zeros(matrix.shape, matrix.dtype),
+        connected_components(abs(matrix) > 0),
+    )
+    for block in (np.flatnonzero(labels == label) for label in range(count)):
+        energies, vectors = np.linalg.eigh(matrix[block][:, block].toarray())
+        density[np.ix_(block, block)] = (vectors * np.exp(-beta * energies)) @ vectors.conj().T
+    total = np.trace(density).real
+    paulis = (PauliWord(dict(word)).to_mat(wires, format="csr") for word in words)
+    return np.array([p.multiply(density.T).sum().real / total for p in paulis]), np.log(total)

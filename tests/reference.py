@@ -10,6 +10,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 
 from pennylane_gibbs import clear_cache
 from pennylane_gibbs.thermal import choice
+from pennylane_gibbs.workflows.inputs import read_model
 
 PAULIS = {
     "I": np.eye(2),
@@ -194,6 +195,22 @@ def petz_steps():
     with mock.patch("pennylane_gibbs.methods.bonds.MIN_PURIFIERS", np.nan):
         yield
     clear_cache()
+
+
+@contextmanager
+def network_steps():
+    """Petz steps from a tensor network, where something else would come first."""
+    only = mock.patch(
+        "pennylane_gibbs.planning.component.routes", return_value=[choice.Route.NETWORK]
+    )
+    with petz_steps(), only:
+        yield
+
+
+def system_of(hamiltonian, beta):
+    """βH as the package holds it, with wire i as site i."""
+    model, coefficients, *_ = read_model(hamiltonian, range(len(hamiltonian.wires)), None, None)
+    return model.system(beta, coefficients)
 
 
 def ising_modes(couplings, fields):

@@ -27,6 +27,7 @@ NAMES = (
     "reach",
     "cold_reach",
     "lattices",
+    "networks",
     "calibration",
     "calibration_large",
     "method",

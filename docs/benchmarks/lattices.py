@@ -13,6 +13,7 @@ from pennylane.pauli import PauliWord
 import pennylane_gibbs as gibbs
 from pennylane_gibbs.methods.petz import PetzMethod
 from tests.lattices import (
+    QUANTUM_ENERGIES,
     classical_error,
     classical_mean,
     magnetisation,
@@ -30,21 +31,34 @@ BOND = PauliWord({CENTRE: "Z", CENTRE + 1: "Z"})
 APART = PauliWord({CENTRE - 96: "Z", CENTRE + 96: "Z"})
 PLAQUETTE = PauliWord(dict.fromkeys((5, 6, 9, 10), "X"))
 STAR = heisenberg(list(nx.star_graph(13).edges))
-# For each: the model, β, the precision, and its words with their true values.
+ENERGY = -4 * PauliWord({104: "X"}) - 2 * PauliWord({104: "Z", 105: "Z"})
+# For each: the model, β, the precision, and its observables with their true values.
 VALUES = {
-    "Ising, 24×24: a bond": (SQUARE, 0.35, 1e-2, {BOND: onsager_bond(0.35)}),
+    "Ising, field 4, 14×14: −4X − 2ZZ": (
+        ising(grid(14, 14), field=4.0),
+        0.5,
+        1e-2,
+        [(ENERGY, QUANTUM_ENERGIES["Ising"])],
+    ),
+    "Heisenberg, 12×12: a bond": (
+        heisenberg(grid(12, 12)),
+        1.0,
+        1e-2,
+        [(PauliWord({77: "Z", 78: "Z"}), QUANTUM_ENERGIES["Heisenberg"] * 2 / 3)],
+    ),
+    "Ising, 24×24: a bond": (SQUARE, 0.35, 1e-2, [(BOND, onsager_bond(0.35))]),
     "Ising, 24×24: a bond; 8 rows apart": (
         SQUARE,
         0.6,
         1e-2,
-        {BOND: onsager_bond(0.6), APART: magnetisation(0.6) ** 2},
+        [(BOND, onsager_bond(0.6)), (APART, magnetisation(0.6) ** 2)],
     ),
-    "Toric code, 4×4: a plaquette": (plaquettes(4, 4), 0.5, 1e-3, {PLAQUETTE: np.tanh(0.5)}),
+    "Toric code, 4×4: a plaquette": (plaquettes(4, 4), 0.5, 1e-3, [(PLAQUETTE, np.tanh(0.5))]),
     "Heisenberg star, 14 sites: a bond": (
         STAR,
         1.0,
         1e-2,
-        {PauliWord({0: "Z", 1: "Z"}): star_bond(13, 1.0)},
+        [(PauliWord({0: "Z", 1: "Z"}), star_bond(13, 1.0))],
     ),
 }
 
@@ -70,14 +84,15 @@ SNAKES = {
 
 
 def _values(name: str) -> tuple:
-    hamiltonian, beta, precision, truth = VALUES[name]
+    hamiltonian, beta, precision, pairs = VALUES[name]
     start = time.process_time()
-    words = [word.operation() for word in truth]
+    words, truth = [word.operation() for word, _ in pairs], [value for _, value in pairs]
     found = gibbs.thermal_expval(hamiltonian, beta, words, precision=precision, progress=False)
-    assert (np.abs(found.values - [*truth.values()]) <= found.errors).all(), name
-    assert found.errors.max() <= precision, name
+    assert (np.abs(found.values - truth) <= found.errors).all(), name
+    sizes = [sum(map(abs, word.pauli_rep.values())) for word in words]
+    assert (found.errors <= precision * np.array(sizes)).all(), name
     shown = (f"{v:.4f} ± {e:.1g}" for v, e in zip(found.values, found.errors, strict=True))
-    references = "; ".join(f"{value:.4f}" for value in truth.values())
+    references = "; ".join(f"{value:.4f}" for value in truth)
     return name, beta, precision, "; ".join(shown), references, f"{time.process_time() - start:.0f}"
 
 

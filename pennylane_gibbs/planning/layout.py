@@ -11,10 +11,9 @@ import scipy.sparse
 from ..model.accuracy import Accuracy, Allowance
 from ..model.graph import swept_components
 from ..model.system import System
-from ..thermal.choice import is_small
+from ..thermal.choice import is_chainlike, is_small
 from ..thermal.clusters import is_sparse
 from ..thermal.marginal import Marginal
-from ..thermal.mpo import is_narrow
 from ..thermal.weak import weak_terms, with_tail
 from .component import ComponentPlanner
 from .refusal import OutOfReach
@@ -53,7 +52,7 @@ class Terms:
             return False
         if self.system.tail is not None or not is_sparse(whole):
             return True
-        return not all(is_narrow(whole.patch(sites)) for sites in swept_components(whole))
+        return not all(is_chainlike(whole.patch(sites)) for sites in swept_components(whole))
 
 
 class Layout:

@@ -91,7 +91,15 @@ class StripAtlas(Atlas):
     def foreseen(self, bearable: float, max_wires: int) -> OutOfReach | None:
         """See :meth:`Atlas.foreseen`. A cold strip is slow, so a short and coarse one is tried."""
         system, strengths = self._system, self._system.strengths
-        if strengths.max() < _COLD or bearable == inf:
+        if bearable == inf:
+            return None
+        if self._bandwidth > 2 and len(system) > 2 * (count := 5 * self._bandwidth):
+            start = (len(system) - count) // 2
+            piece = system.patch(range(start, start + count))
+            # No step is more accurate than its state, whose bond may run out.
+            if (error := cool(piece, _cutoff(self._tolerance), self._bond).error) > 1.2 * bearable:
+                return OutOfReach(2 * error, 2 * error * len(system) ** 0.5)
+        if strengths.max() < _COLD:
             return None
         strongest = np.flatnonzero(strengths > 0.999 * strengths.max())
         near = list(distances(system, [int(strongest[len(strongest) // 2])], MIN_REACH))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_ROOMY, _MOST = 6, 7  # retained sites; a simulator's time grows tenfold with each past the first
+_ROOMY, _MOST = 6, 7  # retained sites; each further one takes a simulator ten times as long
 
 
 class Watched:

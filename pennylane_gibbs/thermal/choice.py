@@ -1,4 +1,4 @@
-"""Whether a system is diagonalised, cooled as an MPO, or summed by clusters or by its frontier."""
+"""Whether a system is diagonalised, cooled as an MPO or a network, or summed in some way."""
 
 from enum import Enum, auto
 from math import log2
@@ -32,7 +32,7 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     """The routes that suit a system in sweep order, the most promising first.
 
     Clusters come first if terms join sites more than ``widest`` apart in the sweep, since equal
-    places share their work, and then a transfer matrix if the terms commute. Without
+    places share their work, then a transfer matrix if the terms commute, and a network. Without
     eigenvectors, diagonalising is quicker than cooling anything but a chain.
     """
     if is_small(system):

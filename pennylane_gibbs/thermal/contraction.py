@@ -20,6 +20,7 @@ _SLOWEST = 0.8  # decay of a bond's effect with distance; in an ordered phase, t
 # An index's effect over its weight, by the summed distances of the bond's ends. These are measured.
 _NEAR, _FAR = (1.0, 0.6, 0.4), 0.07
 _PRIORITY = (2.0, 1.6, 1.4, 1.0)
+_MOST_TIPPED = 400  # sites
 _MOVE = 30  # multiplications that take as long as to move one number
 _TURNS = np.arange(24) * np.pi / 24 + 0.01
 _DIRECTIONS = np.hstack(
@@ -61,13 +62,17 @@ def patch_round(
     """
     system, bonds, core = network.system, network.bonds, linked(network.system, sites)
     rate = max(decay(network, site) for site in distances(system, sites, 2))
-    depth = distances(system, core, patch_radius(rate, threshold), count.__gt__)
+    # The weights of two branches depend on the field at every site, however far.
+    whole = network.tipped and count <= _MOST_TIPPED
+    depth = distances(system, core, inf if whole else patch_radius(rate, threshold), count.__gt__)
     inside = {bond for site in depth for bond in network.legs[site]}
     effects = {}
     for bond in sorted(bond for bond in inside if all(site in depth for site in bonds[bond])):
         weights, steps = network.weights[bond][1:], sum(depth[site] for site in bonds[bond])
         # A faint index acts only together with the leading ones, and so fades sooner.
         rates = rate * (weights / weights[:1]) ** 0.2
+        if whole:
+            rates[:1] = 1
         own = weights * (_NEAR[steps] if steps < 3 else _FAR * rates ** (steps - 2))
         # If the budget is short, near bonds give way last: to cut them breaks positivity.
         effects[bond] = threshold * (own / threshold) ** _PRIORITY[min(steps, 3)]
@@ -78,7 +83,6 @@ def patch_round(
         if cost <= budget or not ranks:
             break
         threshold *= 1.4 if cost < 30 * budget else 2.5
-    # The weights of two branches depend on the field at every site, however far.
     unsure = network.tipped and len(order) < count
     return Patch(ranks, order, middle, inf if unsure else threshold)
 

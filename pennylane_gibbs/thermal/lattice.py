@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,18 +26,36 @@ _SAMPLE = 10  # sites
 _BUDGET = 2e9  # multiplications for one contraction
 
 
+class Cooling(NamedTuple):
+    """The arguments of :func:`~.cool_network`."""
+
+    sweeps: int
+    cutoff: float
+    max_bond: int
+
+
 class LatticeState:
     """The Gibbs state of a connected system that suits a network, at one level of accuracy."""
 
-    def __init__(self, system: System, level: int, like: "LatticeState | None" = None) -> None:
-        """A part of the lattice ``like`` is cooled just as that is."""
+    def __init__(self, system: System, level: int, cooling: Cooling | None = None) -> None:
         self.system, self.level, self.threshold = system, level, AIMS[level] / 10
-        self._cooling: tuple[int, float, int] = like._cooling if like else _cooling(system, level)
+        self.cooling = cooling or _cooling(system, level)
+
+    def like(self, sample: System) -> "LatticeState":
+        """The state of a part of the lattice, cooled just as the whole is."""
+        return LatticeState(sample, self.level, self.cooling)
+
+    def coarser_than(self, other: "LatticeState") -> "LatticeState":
+        """This state, or else one with smaller bonds if the other's are no larger."""
+        if self.cooling.max_bond < other.cooling.max_bond:
+            return self
+        cooling = self.cooling._replace(max_bond=ceil(0.55 * self.cooling.max_bond))
+        return LatticeState(self.system, self.level, cooling)
 
     @cached_property
     def network(self) -> Network:
         """It is cooled when first asked for."""
-        return cool_network(self.system, *self._cooling)
+        return cool_network(self.system, *self.cooling)
 
     def patch(self, sites: Sequence[int], threshold: float = 0.0, effort: float = 1.0) -> Patch:
         """What to contract for ``sites``: no finer than ``threshold``, or than the level needs."""
@@ -60,8 +79,7 @@ class LatticeState:
         return Marginal.from_density(sites, (2,) * count, density.real if real else density)
 
 
-def _cooling(system: System, level: int) -> tuple[int, float, int]:
-    """The sweeps, the cutoff and the largest bond."""
+def _cooling(system: System, level: int) -> Cooling:
     sweeps = 2 * ceil((0.05 * system.strengths.max() ** 3 / AIMS[level]) ** 0.5 / 2)
     sweeps, degrees = (
         min(max(sweeps, 4 + 2 * level), _MAX_SWEEPS),
@@ -72,7 +90,7 @@ def _cooling(system: System, level: int) -> tuple[int, float, int]:
         for bond in range(_BONDS[level], 2, -1)
         if (entries := 4.0 * bond**degrees).max() <= _MAX_ENTRIES and entries.sum() <= _MAX_TOTAL
     )
-    return sweeps, AIMS[level] / max(sweeps, 10), next(fitting, 2)
+    return Cooling(sweeps, AIMS[level] / max(sweeps, 10), next(fitting, 2))
 
 
 def sample_round(system: System, sites: Sequence[int] = ()) -> tuple[System, list[int]]:

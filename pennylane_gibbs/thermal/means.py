@@ -5,6 +5,7 @@ that correction, a smaller patch, and the network of the level before.
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
 from math import inf
 
 import numpy as np
@@ -21,6 +22,7 @@ from .network import PAULIS, suits_network
 
 MAX_WORD = 6
 """The most sites of a word."""
+_LOOKS = 6  # words
 
 
 def has_means(system: System) -> bool:
@@ -29,7 +31,10 @@ def has_means(system: System) -> bool:
 
 
 def word_means(system: System, words: Sequence[Term], aim: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each word's mean and its error, which should be within ``aim``."""
+    """Each word's mean and its error, which should be within ``aim``.
+
+    If a first look shows that to be hopeless, the means are NaN, and the errors are a forecast.
+    """
     system = system.select(system.coefficients != 0)
     means, errors = np.ones(len(words)), np.zeros(len(words))
     for sites in swept_components(system):
@@ -54,25 +59,33 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
     supports = [tuple(site for site, _ in word) for word in words]
     near = _felt(system, {*supports}, first)
     whole, system, place = system, system.patch(near), {site: i for i, site in enumerate(near)}
-    fine, samples = LatticeState(system, first - 1), _Samples()
-    means, errors = np.zeros(len(words)), np.full(len(words), inf)
-    effort = min(max(20 / len({*supports}), 0.1), 2)
-    for level in range(first, len(AIMS)):
-        coarse, fine, before = fine, LatticeState(system, level), errors.max()
+    supports = [tuple(place[site] for site in support) for support in supports]
+    means, errors = np.full(len(words), np.nan), np.full(len(words), inf)
+    samples, effort = _Samples(), min(max(20 / len({*supports}), 0.1), 2)
+    # The level before the first is only a look at a few words, which shows if there is any hope.
+    start, before = max(first - 1, 1), inf
+    fine = LatticeState(system, start - 1)
+    for level in range(start, len(AIMS)):
+        coarse, fine = fine, LatticeState(system, level)
         if len(system) < len(whole) and fine.network.tipped:
-            break
-        found: dict[tuple[int, ...], np.ndarray] = {}
-        lasting = 0.0
-        for index in np.flatnonzero(errors > aim).tolist():
-            if (sites := tuple(place[site] for site in supports[index])) not in found:
-                found[sites] = _checked(coarse, fine, sites, samples, effort)
-            value, of_level, of_patch = (own[_letters(words[index])] for own in found[sites])
-            if of_level + of_patch < errors[index]:
-                means[index], errors[index] = value, of_level + of_patch
-            lasting = max(lasting, of_patch)
+            return means, errors
+        wanted = np.flatnonzero(errors > aim)[:: len(words) // _LOOKS + 1 if level < first else 1]
+        checked = cache(
+            partial(_checked, coarse.coarser_than(fine), fine, samples=samples, effort=effort)
+        )
+        found = np.array([checked(supports[i])[_letters(words[i])] for i in wanted])
+        own = np.nan_to_num(found[:, 1] + found[:, 2], nan=inf, posinf=inf)
         # The next level is slow, gains a factor of three at best, and has no larger a patch.
-        if not max(aim, 1.5 * lasting) < errors.max() < min(0.8 * before, 9 * aim):
+        hopeless = own.max() > 12 * aim or found[:, 2].max() > 3 * aim
+        if level < first:
+            if hopeless:
+                return means, np.full(len(words), own.max())
+            continue
+        better = own < errors[wanted]
+        means[wanted[better]], errors[wanted[better]] = found[better, 0], own[better]
+        if hopeless or not max(aim, 1.5 * found[:, 2].max()) < errors.max() < 0.8 * before:
             break
+        before = errors.max()
     return means, errors
 
 
@@ -111,8 +124,7 @@ class _Samples:
         own = [places[core.index(site)] for site in sites]
         if (key := (sample.key, *own)) not in self._exact:
             self._exact[key] = _words_of(gibbs_state(sample).marginal(own))
-        small = LatticeState(sample, state.level, state)
-        small = self._states.setdefault((sample.key, state.level), small)
+        small = self._states.setdefault((sample.key, state.cooling), state.like(sample))
         return self._exact[key] - small.words(own, small.patch(own, threshold))
 
 
@@ -129,5 +141,7 @@ def _checked(
     means, lack = corrected(fine, patch)
     nearer = corrected(fine, fine.patch(sites, COARSER * patch.threshold, effort))[0]
     rougher = corrected(coarse, coarse.patch(sites, patch.threshold, effort))[0]
-    of_level = np.abs(means - rougher) + np.abs(lack) / 2
-    return np.array([means, of_level, MARGIN * np.abs(means - nearer) + patch.threshold / 2])
+    of_level = 2 * np.abs(means - rougher) + np.abs(lack)
+    return np.stack(
+        [means, of_level, MARGIN * np.abs(means - nearer) + patch.threshold / 2], axis=-1
+    )

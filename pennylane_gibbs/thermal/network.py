@@ -15,9 +15,12 @@ import scipy.linalg
 from ..model.system import System
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-MAX_DEGREE = 8
+_MAX_DEGREE, _MAX_STRENGTH = 8, 30
 _PAIRS = np.einsum("pab,qcd->pqacbd", PAULIS, PAULIS).reshape(16, 4, 4)
 _ROUNDS = 6  # of belief propagation. More would let rounding pick a branch of an ordered phase.
+
+Messages = dict[tuple[int, int], np.ndarray]
+"""What comes into a site along a bond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,16 @@ class Network:
 
 
 def suits_network(system: System) -> bool:
-    """Whether the sites are qubits with few neighbours, and no term has more than two."""
+    """Whether the sites are qubits with few neighbours, and no term has more than two.
+
+    Past some strength no product formula that is affordable would follow the terms.
+    """
     return (
         {*system.levels} == {2}
         and {*system.qubits} == {1}
         and max(map(len, system.terms), default=0) == 2
-        and max(map(len, system.neighbours)) <= MAX_DEGREE
+        and max(map(len, system.neighbours)) <= _MAX_DEGREE
+        and system.strengths.max() <= _MAX_STRENGTH
     )
 
 
@@ -120,9 +127,10 @@ def _truncated(
     wanted = max(len(pair) - max_bond - 1, 0), len(pair) - 1
     squares, basis = scipy.linalg.eigh(pair @ pair.T, subset_by_index=wanted, check_finite=False)
     values = np.sqrt(squares[::-1].clip(0))
-    # To split a multiplet would break its symmetry.
-    floor = max(cutoff * values[0], 1.001 * values[max_bond:].max(initial=0))
-    values = values[: max(np.count_nonzero(values > floor), 1)]
+    # To split a multiplet would break its symmetry, so the cut is at a gap.
+    fits = (values > cutoff * values[0]) & (values > 1.001 * np.append(values[1:], 0))
+    gaps = np.flatnonzero(fits[:max_bond])
+    values = values[: gaps[-1] + 1 if len(gaps) else max_bond]
     basis = basis[:, ::-1][:, : len(values)]
     sides = (gate, right, pair.T @ basis / values), (gate.transpose(1, 0, 3, 2), left, basis)
     maps = []
@@ -151,17 +159,9 @@ def _balanced(maps: list[np.ndarray], ends: list[_End]) -> tuple[list[np.ndarray
 
 def _in_message_gauge(network: Network) -> Network:
     tensors, bonds, legs = network.tensors, network.bonds, network.legs
-    into = {(s, b): np.eye(len(network.weights[b]))[0] for s, row in enumerate(legs) for b in row}
-    for _ in range(_ROUNDS):
-        into = {
-            (sum(bonds[b]) - site, b): _sent(tensors[site][0], [into[site, c] for c in row], axis)
-            for site, row in enumerate(legs)
-            for axis, b in enumerate(row)
-        }
-    # A tree orders where the correlations that a site passes on sum to 1, and a lattice later.
-    passed = [[network.weights[bond][1:2].sum() for bond in row] for row in legs]
-    orders = any(sum(row) - min(row) > 1 for row in passed)
-    tipped = orders and max(np.abs(message[1:2]).sum() for message in into.values()) > 1e-6
+    start = {(s, b): np.eye(len(network.weights[b]))[0] for s, row in enumerate(legs) for b in row}
+    into = _propagated(network, start, _ROUNDS)
+    tipped = _is_tipped(network, into)
     weights, log_norm = [], network.log_norm
     for bond, (first, second) in enumerate(bonds):
         ours, theirs, root = into[first, bond], into[second, bond], network.weights[bond] ** 0.5
@@ -177,6 +177,31 @@ def _in_message_gauge(network: Network) -> Network:
         log_norm += log(abs(tensor.flat[0]))
         tensors[site] = np.ascontiguousarray(tensor / tensor.flat[0])
     return Network(network.system, tensors, bonds, legs, weights, log_norm, tipped)
+
+
+def _propagated(network: Network, into: Messages, rounds: int) -> Messages:
+    for _ in range(rounds):
+        into = {
+            (sum(network.bonds[b]) - site, b): _sent(tensor[0], [into[site, c] for c in row], axis)
+            for site, (tensor, row) in enumerate(zip(network.tensors, network.legs, strict=True))
+            for axis, b in enumerate(row)
+        }
+    return into
+
+
+def _is_tipped(network: Network, into: Messages) -> bool:
+    """Whether the messages lean to one branch, and ones that lean the other way stay there."""
+    # A tree orders where the correlations that a site passes on sum to 1, and a lattice later.
+    passed = [[network.weights[bond][1:2].sum() for bond in row] for row in network.legs]
+    leaning = max(np.abs(message[1:2]).sum() for message in into.values())
+    if leaning < 1e-6 or all(sum(row) - min(row) < 1 for row in passed):
+        return False
+    against = {key: message.copy() for key, message in into.items()}
+    for (_, bond), message in against.items():
+        size = abs(message[0]) * network.weights[bond][1:2] ** 0.5
+        message[1:2] = -np.copysign(size, message[1:2])
+    against = _propagated(network, against, 3 * _ROUNDS)
+    return any(abs(into[key] @ against[key]) < 1 - 1e-3 for key in into)
 
 
 def _sent(tensor: np.ndarray, incoming: list[np.ndarray], axis: int) -> np.ndarray:

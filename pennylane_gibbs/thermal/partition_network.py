@@ -27,7 +27,7 @@ def by_network(system: System, tolerance: float) -> tuple[float, float]:
     exact, before = log_sum(energy_levels(sample)), inf
     for level in range(1, len(AIMS)):
         state = LatticeState(system, level)
-        found = _summed(LatticeState(sample, level, state).network, aim / 100)[0]
+        found = _summed(state.like(sample).network, aim / 100)[0]
         # Most of what a network loses is in its loops, of which a sample has fewer for each site.
         lack = 2.5 * abs(exact - found) / len(sample)
         # One small figure can be luck, and a level gains a factor of ten at best.

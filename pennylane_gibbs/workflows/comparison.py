@@ -1,4 +1,4 @@
-"""The bias of observables on a quantum lattice, measured against a tensor network.
+"""The bias of observables on a lattice or a cold chain, measured against a tensor network.
 
 The error of a step counts every correlation that it misses, and one word feels few of them. So the
 steps may be much coarser than the precision, if the circuit's values are checked.
@@ -19,7 +19,7 @@ from .job import Job, Prepared
 
 _REFERENCE, _TRUNCATION = 0.3, 0.15  # their shares of what is allowed
 _FIRST, _COARSEST = 4.0, 0.3  # site_epsilon: over what is allowed, and at most
-_ATTEMPTS = 4
+_ATTEMPTS, _SPARE = 5, 1.45
 _CHANGES = ("lower beta",)
 
 
@@ -32,18 +32,19 @@ def by_comparing(job: Job, beta: float) -> Prepared:
     words = [tuple(sorted((job.site_of[w], p) for w, p in word.items())) for word in table.words]
     means, errors = word_means(job.system(beta), words, _REFERENCE * allowed)
     means, errors = table.weights @ means, sizes @ errors
-    if (unsure := (errors / norms).max()) > 0.7 * allowed:
-        raise job.refusal(2.5 * unsure / share, _CHANGES)
+    if (unsure := (errors / norms).max()) > 0.7 * allowed or np.isnan(means).any():
+        raise job.refusal(2.5 * max(unsure, allowed / 2) / share, _CHANGES)
 
     device = LightconeDevice(tolerance=_TRUNCATION * allowed)
-    watched = tuple(dict.fromkeys(sites for sites in job.supports if len(sites) > 1))
-    epsilon, last, best = min(_FIRST * allowed, _COARSEST / 2), _COARSEST, inf
-    finest = 0.0
+    watched = tuple(dict.fromkeys(job.supports))
+    epsilon, last, finest, best = min(_FIRST * allowed, _COARSEST / 2), _COARSEST, 0.0, inf
     for _ in range(_ATTEMPTS):
         try:
             (operation,) = job.compiled([beta], {SiteEpsilon.name: epsilon}, watched)
         except AccuracyError as error:
-            finest = error.reachable.get(SiteEpsilon.name, inf)
+            # What a refusal names has room to spare, so less is tried first.
+            named = error.reachable.get(SiteEpsilon.name, inf)
+            finest = named if finest else max(named / _SPARE, 1.2 * epsilon)
         else:
             try:
                 run = measure_exactly(operation, table, device)

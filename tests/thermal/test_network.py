@@ -1,0 +1,74 @@
+"""The tensor network of a lattice, against diagonalisation and transfer matrices."""
+
+import numpy as np
+import pytest
+
+from pennylane_gibbs.thermal import lattice
+from pennylane_gibbs.thermal.lattice import LatticeState
+from pennylane_gibbs.thermal.means import word_means
+from pennylane_gibbs.thermal.partition_network import by_network
+from tests.lattices import classical_mean, dense_means, log_partition
+from tests.reference import (
+    grid,
+    heisenberg,
+    ising,
+    large_system_routes,
+    lattice_model,
+    random_model,
+    system_of,
+)
+
+WORDS = [((4, "X"),), ((3, "Z"), (4, "Z")), ((0, "Y"), (4, "X")), ((0, "Z"), (5, "Y"), (8, "Y"))]
+SMALL = {
+    "Ising": (ising(grid(3, 3), field=3.0), 0.5),
+    "Heisenberg": (heisenberg(grid(3, 3)), 1.0),
+    "complex, negative beta": (random_model(np.random.default_rng(3), grid(3, 3)), -0.4),
+}
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_estimates_cover_the_truth(name, monkeypatch):
+    monkeypatch.setattr(lattice, "_SAMPLE", 8)  # or it would be the whole system
+    hamiltonian, beta = SMALL[name]
+    system, (truth, log_z) = system_of(hamiltonian, beta), dense_means(hamiltonian, beta, WORDS)
+    with large_system_routes():
+        means, errors = word_means(system, WORDS, 5e-3)
+    assert (np.abs(means - truth) <= errors).all()
+    assert 0 < errors.max() <= 5e-3
+    value, error = by_network(system, 2e-2)
+    assert abs(value - log_z) <= error <= 2e-2
+
+
+def test_the_error_falls_from_level_to_level():
+    hamiltonian, beta = SMALL["Ising"]
+    (truth,), _ = dense_means(hamiltonian, beta, WORDS[1:2])
+    states = [LatticeState(system_of(hamiltonian, beta), level) for level in (0, 2, 4)]
+    gaps = [abs(state.words([3, 4])[3, 3] - truth) for state in states]
+    assert gaps[0] > 3 * gaps[1] > 9 * gaps[2]
+
+
+def test_an_ordered_phase_is_the_symmetric_mixture():
+    words = [((27, "Z"),), ((9, "Z"), (54, "Z"))]
+    means, _ = word_means(system_of(ising(grid(8, 8), field=0.5), 1.0), words, 1e-2)
+    assert abs(means[0]) < 1e-8
+    assert means[1] > 0.95
+
+
+def test_a_weak_field_weighs_both_branches_or_is_refused():
+    hamiltonian = lattice_model(grid(8, 8), {"ZZ": -1.0}, {"Z": -0.01})
+    system, word = system_of(hamiltonian, 0.7), [((27, "Z"),)]
+    (mean,), (error,) = word_means(system, word, 1e-2)
+    assert abs(mean - classical_mean(hamiltonian, 0.7, [27])) <= error < 1e-2
+    value, error = by_network(system, 0.1)
+    assert abs(value - log_partition(hamiltonian, 0.7)[0]) <= error
+    # No patch holds the whole of this one, and the field at its far end decides.
+    fields = {"Z": np.repeat([-0.01, 0.05], 240)}
+    long = system_of(lattice_model(grid(80, 6), {"ZZ": -1.0}, fields), 1.5)
+    assert word_means(long, word, 1e-2)[1] == np.inf
+
+
+def test_a_word_on_several_parts_is_the_product_of_theirs():
+    edges = [*grid(3, 4), (12, 13)]
+    words = [((5, "Z"), (6, "Z")), ((5, "Z"), (6, "Z"), (12, "Z"), (13, "Z"))]
+    means, _ = word_means(system_of(ising(edges, field=0), 0.3), words, 1e-2)
+    assert means[1] == pytest.approx(means[0] * np.tanh(0.3))
