@@ -15,6 +15,7 @@ from ...planning.demands import Demands
 from ...planning.planner import Survey, survey, surveys
 from ...synthesis import Target
 from ..bonds import bond_scan
+from ..cache import CACHE
 from ..device import device_cnots
 from ..petz import PetzMethod
 from ..problem import Problem, coldest_first
@@ -50,7 +51,7 @@ class FittedMethod(PetzMethod):
         if any(problem.trainable or problem.settings != settings for problem in problems):
             return [self.compile(problem) for problem in problems]
         races = [Race(problem, bonds, self.cost) for problem in problems]
-        for race, rival in zip(races, _unmapped(problems, self.compile_each), strict=False):
+        for race, rival in zip(races, _unmapped(problems, self._remembered), strict=False):
             race.enter(rival)
         waiting = [race for race in races if not race.is_won(self.demands)]
         plans = {
@@ -78,6 +79,12 @@ class FittedMethod(PetzMethod):
         if rivals and device_cnots(rivals[0], coldest) < device_cnots(found[0], coldest):
             return rivals
         return [with_warning(coldest, found[0], self.demands, bonds.shortfall), *found[1:]]
+
+    def _remembered(self, problems: Sequence[Problem]) -> list[Preparation]:
+        """:meth:`compile_each` for problems without a map, which a user may have asked for."""
+        if len(problems) > 1:
+            return self.compile_each(problems)
+        return [CACHE.remember((self, problems[0]), partial(self.compile, problems[0]))]
 
     def _plans(self, problems: Sequence[Problem]) -> list[Survey | AccuracyError]:
         """The Petz steps of each temperature, or their refusal if bond steps may still serve."""

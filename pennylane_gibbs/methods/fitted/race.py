@@ -87,7 +87,10 @@ class Race:
 
     def is_won(self, demands: Demands) -> bool:
         """Whether bond steps were searched, and found, with no need to plan Petz steps."""
-        if self.is_cold():
+        # Petz steps that lost without a map lose on it too, if the purifiers have their wires.
+        coupling = self.problem.settings.coupling
+        lost = any(own.steps[-1].bond_qubits for own in self._entries)
+        if (lost and coupling and not coupling.resets) or self.is_cold():
             self._try_bonds(inf)
             return bool(self._entries)
         qubits = self.problem.model.num_qubits
