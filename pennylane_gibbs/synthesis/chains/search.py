@@ -29,6 +29,8 @@ _REPEATS = 10
 _END = 14
 # The share of a step's cost that the cell may take. The ends need the rest.
 _CELL = 0.95
+# On a map the error falls in leaps, and a long cell that is far too fine has missed a shorter one.
+_RETRIES, _LONG_CELL, _TOO_FINE = 3, 10, 0.25
 # Growth gives up after this much work, and a chain's after this much more for each step.
 _STAMINA, _STAMINA_A_STEP = 3e7, 4e6
 # At effort 1, shortening gets this much work for each gate, within limits for each step.
@@ -130,6 +132,11 @@ class ChainSearch:
             self._most * period / len(staircase),
         )
         point = search_cell(shaper, starts, self._effort, _STAMINA, most + 4)
+        sparse = not (allowed[0] | np.eye(len(allowed[0]), dtype=bool)).all()
+        for _ in range(_RETRIES if sparse and self._effort >= 1 else 0):
+            if point.gates >= _LONG_CELL * period and goal.strain(point) < _TOO_FINE:
+                other = search_cell(shaper, starts, self._effort, _STAMINA, point.gates + 8)
+                point = other if goal.strain(other) <= 1 and other.gates < point.gates else point
         return point.networks, goal.strain(point) <= 1
 
     def _mended(self, point: Point) -> Point:
