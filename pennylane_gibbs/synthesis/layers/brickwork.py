@@ -49,15 +49,15 @@ def brickwork(job: Job, gap_for: Callable[[int], tuple[Gap, Job]]) -> Bricks | N
     if period > min(_LONGEST, len(job.target) // 2):
         return None
     gap, short = gap_for(period)
-    ring, unlike = short.target.ring(period, job.loss)
+    ring, unlike = short.target.ring(2, job.loss)
     if not {*RAILS} <= {*job.bonds}:
         job, short = replace(job, bonds=RAILS), replace(short, bonds=RAILS)
     for finish, hopeless in _FINISHES.items():
         start = partial(wave_cell, axis, period, finish, job.rng)
-        if unlike**2 > period * job.each:
+        if unlike**2 > 2 * job.each:
             chain, strain = _laid(job, start(), Gap())
         else:
-            cell, strain = _fitted_cell(job, Links(ring), start)
+            cell, strain = _fitted_cell(job, Links(ring * (period // 2)), start)
             if strain <= 1:
                 chain, strain = _laid(short, cell, gap)
         if strain <= 1:

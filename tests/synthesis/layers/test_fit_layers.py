@@ -34,3 +34,13 @@ def test_any_length_and_map(size, monkeypatch):
     assert gate_error(gates, tensors) == pytest.approx(fit.error, rel=1e-4, abs=2e-6)
     assert fit.met == (fit.error <= 0.3)
     assert (fit.shares**2).sum() == pytest.approx(-2 * np.log(1 - fit.error**2 / 2), rel=0.02)
+
+
+@pytest.mark.parametrize("size", [7, 13, 18])
+def test_a_brickwork_on_a_chain_of_few_cells(size, monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.synthesis.layers.brickwork._FLAT", 0)
+    monkeypatch.setattr("pennylane_gibbs.synthesis.layers.brickwork._WORK", 0)
+    monkeypatch.setattr("pennylane_gibbs.synthesis.layers.mending._POLISH", 0)
+    tensors = thermal_chain(ising(chain(size), field=0), 0.04 * size, size, 1).tensors
+    fit = fit_layers(tensors, 0.03 * size**0.5, repeating=True)
+    assert fit.met or (size == 7 and not fit.gates)
