@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 #: The name of a gate, and its qubits.
-Slot = tuple[str, tuple[int, ...]]
+Placed = tuple[str, tuple[int, ...]]
 #: A gate together with its angle, which is 0 for gates that take none.
 Instruction = tuple[str, tuple[int, ...], float]
 
@@ -48,7 +48,7 @@ class Circuit:
     """
 
     num_qubits: int
-    gates: tuple[Slot, ...]
+    gates: tuple[Placed, ...]
     angles: np.ndarray
     phase: float = 0.0
 

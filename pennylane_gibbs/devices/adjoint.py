@@ -12,7 +12,7 @@ from . import statevector, sweep
 from .isometries import Isometry
 from .observables import matrix_of
 from .paulis import WordSum
-from .routing import MAX_STORED_ENTRIES, Route
+from .routing import MAX_STORED_ENTRIES, ExactPass
 from .simulation import Simulation, blocks_of, vector_of
 from .steps import MovingStep
 from .tensors import Tensor, contract, lead
@@ -56,7 +56,7 @@ def slopes(
     return result
 
 
-def _fits(route: Route) -> bool:
+def _fits(route: ExactPass) -> bool:
     """Whether the pass is exact and in time order, and its states can be kept for the way back."""
     if route.branches is None:
         return route.cost < np.inf
@@ -79,7 +79,7 @@ def _generators(rotations: dict[int, Operator]) -> dict[int, Slopes]:
 
 
 def _environments(
-    route: Route, weights: np.ndarray
+    route: ExactPass, weights: np.ndarray
 ) -> Iterator[tuple[list[Isometry], Tensor, Tensor]]:
     """Runs of gates, each with its product ψ and the λ for which δE = 2 Re ⟨λ|δψ⟩."""
     words, cone, branches, _ = route

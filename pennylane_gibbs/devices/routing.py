@@ -15,7 +15,7 @@ _PATIENCE = 20.0  # the cost from which truncation is preferred to a possible ex
 _CHEAP_PER_WORD = 0.01  # passes that cost less stay exact even then
 
 
-class Route(NamedTuple):
+class ExactPass(NamedTuple):
     """One exact pass."""
 
     words: list[Word]
@@ -46,25 +46,25 @@ def sweep_cost(cone: Cone, branches: float = 1) -> float:
     return CALL_COST * len(cone.stages) + branches * cone.costs.sum()
 
 
-def single_route(graph: Graph, words: list[Word], max_width: int) -> Route:
+def single_route(graph: Graph, words: list[Word], max_width: int) -> ExactPass:
     """The cheaper way to take all `words` in one pass."""
     cone = graph.cone({line for word in words for line, _ in word})
-    vector = Route(words, cone, None, vector_cost(cone, max_width, len(words)))
+    vector = ExactPass(words, cone, None, vector_cost(cone, max_width, len(words)))
     return _swept(words, cone, max_width, vector)
 
 
-def _swept(words: list[Word], cone: Cone, max_width: int, rival: Route) -> Route:
+def _swept(words: list[Word], cone: Cone, max_width: int, rival: ExactPass) -> ExactPass:
     """A sweep of `cone` if it fits and beats `rival`, and otherwise `rival`."""
     room = capacity(cone, max_width)
     if room and sweep_cost(cone) < rival.cost:
         branches = branch(cone, words)
         cost = sweep_cost(cone, 0) + branches.counts @ cone.costs
         if cost < rival.cost and (branches.counts * cone.sizes).max() <= room * cone.sizes.max():
-            return Route(words, cone, branches, cost)
+            return ExactPass(words, cone, branches, cost)
     return rival
 
 
-def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -> list[Route]:
+def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -> list[ExactPass]:
     """Passes that cover `words`, none of which is empty. Some may not fit."""
     if not words:
         return []
@@ -81,7 +81,7 @@ def route(graph: Graph, words: list[Word], max_width: int, may_truncate: bool) -
     return routes
 
 
-def triage(routes: list[Route], may_truncate: bool) -> tuple[list[Route], list[Word]]:
+def triage(routes: list[ExactPass], may_truncate: bool) -> tuple[list[ExactPass], list[Word]]:
     """The passes that are worth running, and the words that are left for truncation."""
     total = sum(route.cost for route in routes)
     hurry = may_truncate and total > _PATIENCE and (len(routes) > 1 or not _is_dense(routes[0]))
@@ -90,13 +90,13 @@ def triage(routes: list[Route], may_truncate: bool) -> tuple[list[Route], list[W
     return exact, [w for r in routes if r.cost >= limit * len(r.words) for w in r.words]
 
 
-def _is_dense(route: Route) -> bool:
+def _is_dense(route: ExactPass) -> bool:
     """Whether truncation would fare worse: on few wires, or with a block as wide as the sweep."""
     widest = max(len(stage.block.lines) for stage in route.cone.stages)
     return route.branches is None or route.cone.width <= widest
 
 
-def _split(graph: Graph, whole: Route, max_width: int, may_truncate: bool) -> list[Route]:
+def _split(graph: Graph, whole: ExactPass, max_width: int, may_truncate: bool) -> list[ExactPass]:
     """Halve the words, by where they end, for as long as the narrower cones repay the overlap."""
     if len(whole.words) == 1 or whole.cost < 4 * CALL_COST * len(whole.cone.stages):
         return [whole]

@@ -17,7 +17,7 @@ from .fusion import Block, fuse
 from .isometries import Reader
 from .paulis import Word, WordSum, from_pauli_basis, square, without_projectors, word_at
 from .propagation import Estimates, propagate
-from .routing import Route, capacity, route, single_route, sweep_cost, triage, vector_cost
+from .routing import ExactPass, capacity, route, single_route, sweep_cost, triage, vector_cost
 from .tensors import Tensor, bits_of, lead
 
 _MAX_TRUNCATED_WORDS = 2**10  # in a marginal whose cone is too wide
@@ -58,7 +58,7 @@ class Simulation:
             other.graph = Graph(self.graph.blocks + fuse(self._reader.read(operations), 1))
         return other
 
-    def routes(self, words: Iterable[Word]) -> list[Route]:
+    def routes(self, words: Iterable[Word]) -> list[ExactPass]:
         """Exact passes for `words`. Those that do not fit have an infinite cost."""
         distinct = [word for word in dict.fromkeys(words) if word]
         return route(self.graph, distinct, self.options.max_width, self.options.tolerance > 0)

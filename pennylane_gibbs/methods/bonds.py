@@ -13,7 +13,7 @@ from ..model.errors import AccuracyError
 from ..model.graph import swept_components
 from ..model.options import Settings
 from ..model.system import System
-from ..planning.layout import Terms
+from ..planning.layout import TermChoice
 from ..thermal.mps import ChainState
 from ..thermal.purification import MAX_BOND, affordable_bond, is_chain, purify
 from ..thermal.snakes import snake, snake_bond
@@ -99,7 +99,7 @@ class Chains:
         With ``snakes``, strips and small graphs count too. They are slow, and a last resort.
         """
         system, whole = problem.system, whole_tolerance(problem)
-        chosen = Terms(system, WholeEpsilon(whole), moving)
+        chosen = TermChoice(system, WholeEpsilon(whole), moving)
         kept = chosen.kept(WholeEpsilon(whole))
         omitted = float(np.abs(system.coefficients[~kept]).sum()) / 2
         marked, indices = chosen.system.select(kept), np.flatnonzero(kept)

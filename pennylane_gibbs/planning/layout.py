@@ -23,7 +23,7 @@ from .survey import Survey
 from .tangents import tangents_of
 
 
-class Terms:
+class TermChoice:
     """Which terms of a system are planned for. Those in the mask ``moving`` always are."""
 
     def __init__(self, system: System, accuracy: Accuracy, moving: np.ndarray | None) -> None:
@@ -55,10 +55,10 @@ class Terms:
         return not all(is_chainlike(whole.patch(sites)) for sites in swept_components(whole))
 
 
-class Layout:
+class SystemPlanner:
     """Plans multiples of the system of ``terms``, from hot to cold. That is the coldest."""
 
-    def __init__(self, terms: Terms, request: Request) -> None:
+    def __init__(self, terms: TermChoice, request: Request) -> None:
         settings = request.settings
         self._kept = terms.kept(settings.accuracy)
         self._system = system = terms.system.select(self._kept)

@@ -11,7 +11,7 @@ from ..model.options import Settings
 from ..model.system import System
 from ..thermal.states import Scan, by_cooling
 from .demands import Demands
-from .layout import Layout, Terms
+from .layout import SystemPlanner, TermChoice
 from .refusal import OutOfReach, refusal
 from .request import Request, Required
 from .survey import Survey
@@ -38,16 +38,16 @@ def survey(
     request = Request(settings, demands, required or {})
     if velocity is not None:
         request = replace(request, differentiated=True, alike=_only_scales(system, velocity))
-    terms = Terms(system, settings.accuracy, moving)
-    layout = Layout(terms, request)
+    terms = TermChoice(system, settings.accuracy, moving)
+    planner = SystemPlanner(terms, request)
     try:
-        found = layout.survey(system.coefficients)
+        found = planner.survey(system.coefficients)
     except OutOfReach as failure:
         raise refusal(system, request, [_reachable(terms, request, failure)]) from None
     if velocity is None:
         return found
     negligible = 1e-3 * settings.accuracy.epsilon_or(1e-3)
-    return replace(found, steps=layout.differentiated(velocity, negligible, curved))
+    return replace(found, steps=planner.differentiated(velocity, negligible, curved))
 
 
 def surveys(
@@ -65,31 +65,33 @@ def surveys(
     found: dict[bytes, Survey] = {}
     for run in runs:
         distinct = {systems[place].coefficients.tobytes(): systems[place] for place in run}
-        terms = Terms(systems[run[-1]], settings.accuracy, None)
-        layout = Layout(terms, replace(request, scan=Scan(len(distinct))))
+        terms = TermChoice(systems[run[-1]], settings.accuracy, None)
+        planner = SystemPlanner(terms, replace(request, scan=Scan(len(distinct))))
         for key, system in distinct.items():
             try:
-                found[key] = layout.survey(system.coefficients)
+                found[key] = planner.survey(system.coefficients)
             except OutOfReach as failure:
-                figures = [_reachable(Terms(system, settings.accuracy, None), request, failure)]
+                figures = [
+                    _reachable(TermChoice(system, settings.accuracy, None), request, failure)
+                ]
                 for coldest in (systems[places[-1]] for places in runs):
                     if coldest.coefficients.tobytes() not in {*found, key}:
-                        terms = Terms(coldest, settings.accuracy, None)
+                        terms = TermChoice(coldest, settings.accuracy, None)
                         if (colder := _failure(terms, request)) is not None:
                             figures.append(_reachable(terms, request, colder))
                 raise refusal(system, request, figures) from None
     return [found[system.coefficients.tobytes()] for system in systems]
 
 
-def _failure(terms: Terms, request: Request) -> OutOfReach | None:
+def _failure(terms: TermChoice, request: Request) -> OutOfReach | None:
     try:
-        Layout(terms, request).survey(terms.system.coefficients)
+        SystemPlanner(terms, request).survey(terms.system.coefficients)
     except OutOfReach as failure:
         return failure
     return None
 
 
-def _reachable(terms: Terms, request: Request, failure: OutOfReach) -> dict[str, float]:
+def _reachable(terms: TermChoice, request: Request, failure: OutOfReach) -> dict[str, float]:
     """The forecast, checked wherever a coarser accuracy drops terms and so changes the graph."""
     accuracy, most = request.settings.accuracy, request.demands.most
     figures = failure.reachable(accuracy, most)

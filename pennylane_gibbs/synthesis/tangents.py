@@ -19,7 +19,7 @@ from .spectrum import pauli_overlaps
 from .target import Target
 
 #: A word, and the index of the gate that it goes before.
-Candidate = tuple[int, Word]
+Insertion = tuple[int, Word]
 
 # How many numbers the candidates' columns may hold, and how often long words are sought afresh.
 _POOL_SIZE = 2**21
@@ -40,7 +40,7 @@ def add_tangent_rotations(circuit: Circuit, target: Target) -> Circuit | None:
     return None if rotations is None else with_rotations(circuit, rotations, target.edges)
 
 
-def missing_rotations(circuit: Circuit, target: Target) -> list[Candidate] | None:
+def missing_rotations(circuit: Circuit, target: Target) -> list[Insertion] | None:
     """What :func:`add_tangent_rotations` adds."""
     if target.tangents is None:
         return []
@@ -55,7 +55,7 @@ def missing_rotations(circuit: Circuit, target: Target) -> list[Candidate] | Non
     return chosen if firmer is None else firmer
 
 
-def _chosen(circuit: Circuit, target: Target, firmness: float) -> list[Candidate] | None:
+def _chosen(circuit: Circuit, target: Target, firmness: float) -> list[Insertion] | None:
     unitary, columns = linearise(circuit, target.inputs)
     start = embed(target.inputs, circuit.num_qubits)
     wanted = unitary.conj().T @ target.tangents @ target.inputs
@@ -64,7 +64,7 @@ def _chosen(circuit: Circuit, target: Target, firmness: float) -> list[Candidate
     span = _Span(flat(wanted), firmness)
     span.extend(flat(columns))
     goal = 0.97 * _allowed(target)
-    chosen: list[Candidate] = []
+    chosen: list[Insertion] = []
     for attempt in range(_ROUNDS):
         if span.misfits().max() <= goal:
             works = not chosen or follows(with_rotations(circuit, chosen, target.edges), target)
@@ -143,12 +143,12 @@ class _Span:
         return picks
 
 
-def _short_words(circuit: Circuit, limit: int) -> list[Candidate]:
+def _short_words(circuit: Circuit, limit: int) -> list[Insertion]:
     """Words on one qubit, then on two, wherever a gate has just changed what they would do."""
     qubits = range(circuit.num_qubits)
     cuts = [(0, set(qubits)), (len(circuit.gates), set(qubits))]
     cuts += [(i, set(on)) for i, (name, on) in enumerate(circuit.gates, 1) if name == "CNOT"]
-    words: Iterator[Candidate] = (
+    words: Iterator[Insertion] = (
         (cut, tuple(zip(support, names, strict=True)))
         for weight in (1, 2)
         for cut, changed in cuts
@@ -161,7 +161,7 @@ def _short_words(circuit: Circuit, limit: int) -> list[Candidate]:
 
 def _long_words(
     misses: np.ndarray, start: np.ndarray, unitary: np.ndarray, end: int, attempt: int
-) -> list[Candidate]:
+) -> list[Insertion]:
     """The words of any length, at either end, that overlap most with what is still missed."""
     rows = np.arange(len(start))
     num_qubits = len(start).bit_length() - 1
@@ -180,7 +180,7 @@ def _long_words(
     return candidates
 
 
-def _columns(circuit: Circuit, candidates: list[Candidate], start: np.ndarray) -> np.ndarray:
+def _columns(circuit: Circuit, candidates: list[Insertion], start: np.ndarray) -> np.ndarray:
     """The derivatives of sorted candidates, in the frame of :func:`~.angles.linearise`."""
     prefix = np.eye(len(start), dtype=complex) * cmath.exp(1j * circuit.phase)
     gates, done = list(circuit.instructions()), 0
@@ -197,7 +197,7 @@ def _columns(circuit: Circuit, candidates: list[Candidate], start: np.ndarray) -
     return np.concatenate(columns)
 
 
-def with_rotations(circuit: Circuit, chosen: list[Candidate], edges: Edges | None) -> Circuit:
+def with_rotations(circuit: Circuit, chosen: list[Insertion], edges: Edges | None) -> Circuit:
     """The same unitary. Circuits with equal lists of gates get equal lists."""
     gates = list(circuit.instructions())
     for cut, group in itertools.groupby(sorted(chosen, reverse=True), key=lambda pick: pick[0]):

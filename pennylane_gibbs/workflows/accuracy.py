@@ -37,7 +37,7 @@ _UNSAMPLED = 0.25  # of a step's error, for outcomes that the circuit makes too 
 Way = Callable[[Job, float], Prepared]
 
 
-def prepare(job: Job, betas: Sequence[float]) -> list[Prepared]:
+def states_for(job: Job, betas: Sequence[float]) -> list[Prepared]:
     """A state for each of ``betas``."""
     ways = {beta: _ways(job, beta) for beta in sorted(betas, key=abs, reverse=True)}
     # The coldest come first, so that what a refusal names serves all.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..model.errors import AccuracyError
 from ..thermal.linalg import lbfgs_direction
-from .loss import FitLoss, Point
+from .loss import FitLoss, FitPoint
 
-Pair = tuple[np.ndarray, np.ndarray]
+Secant = tuple[np.ndarray, np.ndarray]
 """A step, and the change of the gradient over it."""
 
 _COARSEST = 1e-2  # the precision of the circuits while the fit is far off
@@ -29,9 +29,9 @@ class Stuck(Exception):
     """The descent cannot converge, for the reason given."""
 
 
-def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterator[Point]:
+def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterator[FitPoint]:
     """L-BFGS from the local Kubo–Mori metric, to the first precision in ``goals`` within reach."""
-    goals, pairs = list(goals), deque[Pair](maxlen=_MEMORY)
+    goals, pairs = list(goals), deque[Secant](maxlen=_MEMORY)
     precision = max(_COARSEST, goals[-1])
     point = loss.at(x, precision)
     matched = stalled = 0
@@ -73,7 +73,7 @@ def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterat
         point, precision = following, wanted
 
 
-def _search(loss: FitLoss, start: Point, step: np.ndarray, precision: float) -> Point:
+def _search(loss: FitLoss, start: FitPoint, step: np.ndarray, precision: float) -> FitPoint:
     """The end of ``step``, or a point before it. Slopes suffice, as the loss is convex."""
     slope = start.gradient @ step
     for _ in range(3):
@@ -96,9 +96,9 @@ def _within(loss: FitLoss, step: np.ndarray, limit: float) -> np.ndarray:
     return step * (limit / max(loss.length(step), limit))
 
 
-def stochastic(loss: FitLoss, x: np.ndarray, precision: float) -> Iterator[Point]:
+def stochastic(loss: FitLoss, x: np.ndarray, precision: float) -> Iterator[FitPoint]:
     """Natural-gradient steps until only noise is left, and then their average (Polyak–Ruppert)."""
-    window = deque[Point](maxlen=_AVERAGED)
+    window = deque[FitPoint](maxlen=_AVERAGED)
     rate, previous = 0.6, np.zeros(len(x))
     while True:
         point = loss.at(x, precision)
@@ -123,7 +123,7 @@ def stochastic(loss: FitLoss, x: np.ndarray, precision: float) -> Iterator[Point
         x = x + previous
 
 
-def _is_stationary(window: Sequence[Point]) -> bool:
+def _is_stationary(window: Sequence[FitPoint]) -> bool:
     """Whether the mean gradient is as small as the mean of so many runs' noise."""
     mean = np.mean([point.gradient for point in window], axis=0)
     noise = np.mean([point.errors for point in window], axis=0) / len(window) ** 0.5

@@ -13,7 +13,7 @@ from ..model.checks import one_of, positive_number, whole_number
 from ..model.hamiltonian import read_sentence
 from ..model.recording import unrecorded
 from . import amplitude
-from .accuracy import prepare
+from .accuracy import states_for
 from .direct import Measured, measure_by_shots, measure_exactly
 from .execution import default_method, purifier_wires, read_device
 from .inputs import (
@@ -111,7 +111,7 @@ def thermal_expval(
     options = {"method": default_method(device), **options}
     simulated = by_default and shots is None
     job = Job(model, values, wires, purifier, table, precision, share, options, simulated)
-    states = prepare(job, betas.ravel().tolist())
+    states = states_for(job, betas.ravel().tolist())
 
     def measure(state: Prepared) -> Measured:
         preparation = state.operation

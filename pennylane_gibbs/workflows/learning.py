@@ -13,7 +13,7 @@ from .descent import Stuck, quasi_newton, stochastic
 from .execution import read_device
 from .expectations import default_device
 from .inputs import given_wires, plain_number, plain_sentences, plain_vector, system_wires
-from .loss import FitLoss, Point
+from .loss import FitLoss, FitPoint
 
 _DEFAULT_GOALS = (1e-4, 1e-3)
 _NO_STATE = (
@@ -125,7 +125,7 @@ def fit_gibbs_model(
     history: list[FitStep] = []
     with progress_bar(progress, "Fitting", unit="iterations") as bar:
 
-        def record(point: Point) -> str | None:
+        def record(point: FitPoint) -> str | None:
             history.append(FitStep(point.x / beta, point.values, point.residual))
             bar.set_postfix(residual=f"{point.residual:.1e}", refresh=False)
             bar.update()
@@ -141,8 +141,8 @@ def fit_gibbs_model(
 
 def _follow(
     loss: FitLoss,
-    points: Iterator[Point],
-    record: Callable[[Point], str | None],
+    points: Iterator[FitPoint],
+    record: Callable[[FitPoint], str | None],
     max_iterations: int,
 ) -> str | None:
     """Run the descent. The result is why it failed, or None if it converged."""

@@ -24,7 +24,7 @@ _WITNESS_DIMENSION = 2**8
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class FitPoint:
     """The model, as the circuits measured it at ``x``."""
 
     x: np.ndarray
@@ -61,7 +61,7 @@ class FitLoss:
         self._structure = model.system(0.0, np.zeros(len(numbers)))
         self._curvature = Curvature(self._structure, self._weights, penalty)
 
-    def at(self, x: np.ndarray, precision: float) -> Point:
+    def at(self, x: np.ndarray, precision: float) -> FitPoint:
         """Prepare the state and measure every term."""
         exponent = zip(self._table.words, (x @ self._table.weights).tolist(), strict=True)
         found = thermal_expval(
@@ -74,7 +74,7 @@ class FitLoss:
         )
         gradient = self._targets - found.values + self._penalty * x
         residual = float(np.abs(gradient / self.sizes).max())
-        return Point(x, gradient, found.values, found.errors, residual)
+        return FitPoint(x, gradient, found.values, found.errors, residual)
 
     def inverse_hessian(self, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """An approximation, as a function that applies it."""

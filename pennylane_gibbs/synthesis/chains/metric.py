@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dgesv, dpotrf, dpotrs, dtrtri
 
-Solver = Callable[[np.ndarray], np.ndarray]
+Preconditioner = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +55,7 @@ def blocks(tensor: np.ndarray, changes: np.ndarray, density: np.ndarray) -> Bloc
     return Blocks(flat @ flat.T, _coordinates(before), _coordinates(after), _transfer(tensor))
 
 
-def open_solver(steps: Sequence[Blocks], damping: float) -> Solver:
+def open_solver(steps: Sequence[Blocks], damping: float) -> Preconditioner:
     """The damped inverse for steps in a row, by block elimination at a cost linear in them."""
     carried, factors = np.zeros((len(steps[0].through),) * 2), []
     for step in steps:
@@ -79,7 +79,7 @@ def open_solver(steps: Sequence[Blocks], damping: float) -> Solver:
     return solve
 
 
-def ring_solver(steps: Sequence[Blocks], damping: float, fading: float) -> Solver:
+def ring_solver(steps: Sequence[Blocks], damping: float, fading: float) -> Preconditioner:
     """The damped inverse for a cell of steps that repeats; rotations lose ``fading`` a turn."""
     edges = np.cumsum([0, *(len(step.own) for step in steps)])
     spans = list(map(slice, edges, edges[1:]))

@@ -11,7 +11,7 @@ import numpy as np
 from ..network import Network
 from .environments import contract, rightward, trace_norm
 from .evaluator import Evaluator
-from .metric import Blocks, Solver, open_solver, ring_solver
+from .metric import Blocks, Preconditioner, open_solver, ring_solver
 from .purification import polar
 
 # A cell is judged with this many steps on either side.
@@ -66,7 +66,7 @@ class Overlap(ABC):
         """The state of the memory before the first step."""
 
     @abstractmethod
-    def solver(self, steps: Sequence[Blocks], damping: float) -> Solver:
+    def solver(self, steps: Sequence[Blocks], damping: float) -> Preconditioner:
         """The inverse of the Gauss–Newton matrix."""
 
     def tensors(self, networks: Sequence[Network]) -> list[np.ndarray]:
@@ -109,7 +109,7 @@ class Stretch(Overlap):
         """See :meth:`Overlap.density`."""
         return self._before
 
-    def solver(self, steps: Sequence[Blocks], damping: float) -> Solver:
+    def solver(self, steps: Sequence[Blocks], damping: float) -> Preconditioner:
         """See :meth:`Overlap.solver`."""
         return open_solver(steps, damping)
 
@@ -157,7 +157,7 @@ class Cell(Overlap):
         )
         return turns(basis * (values / values.sum()) @ basis.conj().T, self._turns)
 
-    def solver(self, steps: Sequence[Blocks], damping: float) -> Solver:
+    def solver(self, steps: Sequence[Blocks], damping: float) -> Preconditioner:
         """See :meth:`Overlap.solver`."""
         return ring_solver(steps, damping, 0.5 / self._turns)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...thermal.linalg import lbfgs_direction
 from .environments import evolve, pull
-from .metric import Solver, blocks
+from .metric import Preconditioner, blocks
 from .overlaps import Overlap, Point
 
 # The damping is this, adapted, times the error of a step.
@@ -69,7 +69,7 @@ def _slope(overlap: Overlap, point: Point) -> np.ndarray:
     return np.concatenate(list(map(overlap.evaluator.slopes, point.networks, pulls)))
 
 
-def _factorise(overlap: Overlap, point: Point, damping: float) -> Solver:
+def _factorise(overlap: Overlap, point: Point, damping: float) -> Preconditioner:
     density, steps = overlap.density(point), []
     for network, tensor in zip(point.networks, point.tensors, strict=True):
         steps.append(blocks(tensor, overlap.evaluator.derivatives(network, len(density)), density))

@@ -56,7 +56,7 @@ def fit_layers(
     from .brickwork import brickwork
     from .fronts import Fronts
     from .mending import Mender
-    from .survey import Survey
+    from .survey import LaidChain
 
     with one_blas_thread():
         target, rng = Purification(tensors), np.random.default_rng(seed)
@@ -81,7 +81,7 @@ def fit_layers(
         if bricks is None:
             return LayerFit([], 0.0, math.inf, np.zeros(count), met=False)
         gates = _lowered(bricks)
-        survey = Survey(_raised(gates, 2 * count, target.real), target.tensors)
+        survey = LaidChain(_raised(gates, 2 * count, target.real), target.tensors)
     error = math.sqrt(max(-2 * math.expm1(-survey.cost / 2), 0) + count * FINEST**2)
     shares = np.sqrt(survey.shares)
     met = error <= tolerance and shares.max() <= step_tolerance

@@ -12,7 +12,7 @@ from .bricks import Bricks, edges_of
 from .descent import descend
 from .job import Job
 from .overlap import Links, Overlap
-from .survey import Survey
+from .survey import LaidChain
 
 # The pairs whose gates are annealed together, and those whose axes are fitted together.
 _WINDOW, _WIDE = 5, 28
@@ -32,7 +32,7 @@ class Mender:
     def __init__(self, job: Job, spared: range = range(0)) -> None:
         self._job, self._spared, self._tensors = job, spared, job.target.cut(job.loss)
         self._work = 0.0
-        self._last: tuple[Bricks, Survey] | None = None
+        self._last: tuple[Bricks, LaidChain] | None = None
 
     def refitted(
         self, bricks: Bricks, rounds: Sequence[int] = _ROUNDS
@@ -89,9 +89,9 @@ class Mender:
                 bricks, self._work = bricks.with_part(span, walker.bricks), self._work + walker.work
         return best, record[0]
 
-    def _survey(self, bricks: Bricks) -> Survey:
+    def _survey(self, bricks: Bricks) -> LaidChain:
         if self._last is None or self._last[0] is not bricks:
-            self._last = bricks, Survey(bricks, self._tensors)
+            self._last = bricks, LaidChain(bricks, self._tensors)
             self._work += self._last[1].work
         return self._last[1]
 
@@ -115,13 +115,13 @@ class Mender:
                 taken[max(start - 1, 0) : start + size + 1] = True
         return [range(start, start + size) for start in starts]
 
-    def _overlaps(self, survey: Survey, span: range) -> partial[Overlap]:
+    def _overlaps(self, survey: LaidChain, span: range) -> partial[Overlap]:
         """For circuits on these pairs, whose cost starts as their part of the whole."""
         cost = survey.shares[max(span.start - 1, 0) : span.stop + 1].sum()
         links = Links(self._tensors[span.start : span.stop])
         return partial(Overlap, links=links, ends=survey.around(span, cost))
 
-    def _space(self, bricks: Bricks, survey: Survey, span: range) -> Space:
+    def _space(self, bricks: Bricks, survey: LaidChain, span: range) -> Space:
         # Only the gates nearby count towards the depth, so that a move's price is free of N.
         first = max(span.start - _WIDE, 0)
         near = bricks.part(range(first, min(span.stop + _WIDE, bricks.count)))

@@ -68,7 +68,7 @@ class Shares:
         self._gram = self._known[key][1]
 
 
-class Survey:
+class LaidChain:
     """A circuit on a whole chain, and the environments of its cuts."""
 
     def __init__(self, bricks: Bricks, tensors: Sequence[np.ndarray]) -> None:

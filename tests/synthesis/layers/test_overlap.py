@@ -6,7 +6,7 @@ import pytest
 from pennylane_gibbs.synthesis.chains.purification import Purification
 from pennylane_gibbs.synthesis.layers.bricks import Bricks, edges_of, random_spinors
 from pennylane_gibbs.synthesis.layers.overlap import Links, Overlap
-from pennylane_gibbs.synthesis.layers.survey import Survey
+from pennylane_gibbs.synthesis.layers.survey import LaidChain
 
 BONDS = 1, 4, 11, 9, 3, 1
 
@@ -48,5 +48,5 @@ def test_cost_slopes_and_shares(dtype, monkeypatch):
     # Uhlmann's fidelity of the first pairs
     halves = ((target.reshape(4**j, -1), state_of(bricks).reshape(4**j, -1)) for j in range(6))
     fidelities = [np.linalg.norm(ours.conj().T @ theirs, "nuc") for ours, theirs in halves]
-    shares = Survey(bricks, tensors).shares
+    shares = LaidChain(bricks, tensors).shares
     np.testing.assert_allclose(shares, -2 * np.diff(np.log(fidelities)), atol=1e-5)
