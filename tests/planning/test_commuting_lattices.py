@@ -153,3 +153,12 @@ def test_a_frontier_that_no_boundary_state_holds_is_refused():
     cube = ising(numbered(nx.grid_graph((7, 7, 7))), field=0)
     with frontiers(), pytest.raises(gibbs.AccuracyError, match="lower beta"):
         purify(cube, 0.3, 343, site_epsilon=1e-2, method="exact")
+
+
+def test_a_negligible_transverse_field_leaves_a_strip_classical():
+    plain, weak = (
+        purify(ising(grid(4, 8), field=field), 0.6, 32, method="exact", site_epsilon=1e-2)
+        for field in (0.0, 1e-6)
+    )
+    assert weak.gate_counts() == plain.gate_counts()
+    assert weak.estimated_error == pytest.approx(plain.estimated_error + 32 * 0.6e-6 / 2, abs=1e-7)
