@@ -12,12 +12,13 @@ from .dilation import Dilation
 from .lowering import drop_rotations, lower
 from .network import Network
 from .tangents import add_tangent_rotations
-from .target import Fit, Target, pareto_front
+from .target import REACH, Fit, Target, pareto_front
 from .workers import one_blas_thread
 
 # The search seldom improves on a Walsh circuit, so it gets little time, and none on wide steps.
 _CLASSICAL_EFFORT = 0.05
 _WIDEST_CLASSICAL_SEARCH = 4
+_AMPLE = 0.9
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,11 @@ def _candidates(target: Target, walks: list[Circuit], networks: list[Network]) -
     fits = list(plain)
     # A network's error is its mean over inputs, and so never far above the one that counts.
     useful = [n for n in networks if n.error <= target.reach * target.tolerance]
+    if target.reach < REACH and target.tangents is None:
+        # Nobody will trade for a longer one than the first that is well within the tolerance.
+        ample = (len(n) for n in useful if n.error <= _AMPLE * target.tolerance)
+        enough = min(ample, default=math.inf)
+        useful = [network for network in useful if len(network) <= enough]
     for network in useful or networks:
         fit = lower(network, target)
         price = target.cost(fit.circuit)

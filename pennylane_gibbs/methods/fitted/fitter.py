@@ -35,7 +35,7 @@ NO_DERIVATIVE = (
 )
 _FINEST = 1e-10
 # A step that is judged alone cannot borrow from the others, but its two errors may partly cancel.
-_OWN_REACH = 1.5
+_OWN_REACH = 1.3
 _LEAST_EFFORT = 0.1
 
 
