@@ -7,7 +7,6 @@ a qubit may begin anywhere and no move has to be undone. A *hole* is a wire that
 import random
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import combinations, pairwise
 
 from ..model.hardware import Coupling, Edges, Pair
@@ -37,13 +36,10 @@ def route_at(coupling: Coupling, places: Sequence[int], moves: Iterable[Pair] = 
 
 
 def routes(coupling: Coupling, supports: Sequence[Sequence[int]]) -> list[Route]:
-    """The route of each step, given its qubits as :meth:`PreparedStep.qubits` numbers them."""
-    return list(_best_routes(coupling, tuple(map(tuple, supports))))
+    """The route of each step, given its qubits as :meth:`PreparedStep.qubits` numbers them.
 
-
-@lru_cache(16)
-def _best_routes(coupling: Coupling, supports: tuple[tuple[int, ...], ...]) -> list[Route]:
-    """A greedy move may cost later steps more than it saves, so on few steps chance gets a say."""
+    A greedy move may cost later steps more than it saves, so on few steps chance gets a say.
+    """
     best = _planned(coupling, supports, None)
     for seed in range(min(_TRIED_STEPS // len(supports), _TRIES)):
         if not any(route.moves for route in best):

@@ -6,9 +6,10 @@ from dataclasses import replace
 from ..circuits.gates import ListedGates
 from ..circuits.preparation import Preparation
 from ..circuits.routed_gates import RoutedGates
-from ..circuits.transport import route_at, routes
+from ..circuits.transport import Route, route_at, routes
 from ..model.hardware import Coupling, Edges, sorted_edges
 from ..planning.step import PlannedStep
+from .cache import CACHE
 from .problem import Problem
 
 
@@ -17,7 +18,7 @@ def on_device(preparation: Preparation, problem: Problem) -> Preparation:
     if (coupling := problem.settings.coupling) is None:
         return preparation
     if problem.recovery is None:
-        found = routes(coupling, [step.qubits(problem.model) for step in preparation.steps])
+        found = _routes(coupling, [step.qubits(problem.model) for step in preparation.steps])
     else:
         found = [route_at(coupling, range(coupling.size))]
     made: dict[tuple[int, Edges], ListedGates] = {}
@@ -41,7 +42,7 @@ def petz_edges(steps: Sequence[PlannedStep], coupling: Coupling | None) -> list[
     if coupling is None:
         return [None] * len(steps)
     supports = [coupling.model.petz_qubits(step.retained, step.new) for step in steps]
-    return [route.edges for route in routes(coupling, supports)]
+    return [route.edges for route in _routes(coupling, supports)]
 
 
 def chain_edges(sites: Sequence[int], coupling: Coupling | None) -> Edges | None:
@@ -56,3 +57,7 @@ def chain_edges(sites: Sequence[int], coupling: Coupling | None) -> Edges | None
     places = {wire: place for place, wire in enumerate(wires)}
     pairs = ((places[a], places[b]) for a in places for b in coupling.rows[a] if b in places)
     return sorted_edges(pairs)
+
+
+def _routes(coupling: Coupling, supports: Sequence[tuple[int, ...]]) -> list[Route]:
+    return CACHE.remember((routes, coupling, *supports), lambda: routes(coupling, supports))
