@@ -115,7 +115,7 @@ class ComponentPlanner:
         order = self._schedule(atlas, stepper)
         prepared = np.zeros(len(self.system), bool)
         known: dict[tuple, tuple] = {}
-        swept = bandwidth(self.system) == 1 and order == tuple(zip(range(len(prepared))))
+        swept = bandwidth(self.system) == 1 and schedules.is_swept(self.system, order)
         copied = swept and atlas.state is None and not self._request.differentiated
         copies = Copies(self.system, atlas) if copied else None
         steps: list[PlannedStep] = []

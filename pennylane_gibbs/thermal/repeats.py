@@ -39,12 +39,18 @@ class Bulk:
         kinds = site_kinds(system, 1e-13 * np.abs(system.coefficients).max(initial=0) + 1e-280)
         middle, best = len(system) // 2, cls(0, 0, 1)
         for period in range(1, 1 + min(_LONGEST_PERIOD, middle) * (system.tail is None)):
-            breaks = np.flatnonzero(kinds[period:] != kinds[:-period])
-            start = int(breaks[breaks < middle].max(initial=-1)) + 1
-            stop = int(breaks[breaks >= middle].min(initial=len(system) - period)) + period
-            if stop - start > best.stop - best.start + 2 * period:
-                best = cls(start, stop, period)
+            run = cls.among(kinds, period)
+            if run.stop - run.start > best.stop - best.start + 2 * period:
+                best = run
         return best
+
+    @classmethod
+    def among(cls, kinds: np.ndarray, period: int) -> "Bulk":
+        """The run through the middle of these numbers, in which they repeat with this period."""
+        breaks, middle = np.flatnonzero(kinds[period:] != kinds[:-period]), len(kinds) // 2
+        start = int(breaks[breaks < middle].max(initial=-1)) + 1
+        stop = int(breaks[breaks >= middle].min(initial=len(kinds) - period)) + period
+        return cls(start, stop, period)
 
     def shortened(self, system: System, margin: int) -> tuple[System, int]:
         """The system with ``margin`` sites of the run each side of a cell, and the cells it lacks.

@@ -6,6 +6,7 @@ from math import lcm
 
 import numpy as np
 
+from ...thermal.repeats import Bulk
 from .staircase import Networks
 
 _CELLS = 12  # a multiple of the length of every cell that is searched
@@ -29,12 +30,10 @@ class Gap:
         distinct = {id(tensor): tensor for tensor in tensors}.values()
         if not len(later) or not all(map(_is_plain, distinct)):
             return cls()
-        period = int(later[0]) + 1
-        breaks, stride = np.flatnonzero(names[period:] != names[:-period]), lcm(period, cell)
-        start = int(breaks[breaks < middle].max(initial=-1)) + 1
-        stop = int(breaks[breaks >= middle].min(initial=len(names) - period)) + period
-        count = (stop - start - max(_KEPT, 2 * stride)) // stride * stride
-        first = (start + stop - count) // 2
+        run = Bulk.among(names, int(later[0]) + 1)
+        stride = lcm(run.period, cell)
+        count = (run.stop - run.start - max(_KEPT, 2 * stride)) // stride * stride
+        first = (run.start + run.stop - count) // 2
         return cls(first, count, stride) if 2 * count > len(tensors) else cls()
 
     def closed(self, tensors: Sequence[np.ndarray]) -> list[np.ndarray]:
