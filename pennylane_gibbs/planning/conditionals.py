@@ -11,6 +11,7 @@ from .step import StepError
 
 WINDOW = 15
 """The sites of a frontier whose influence is summed exactly. That of the others is sampled."""
+_FIRST_WINDOW = 11  # a sixteenth of the work, and enough away from a transition
 _REACH = 24
 _RIM = 2  # the outermost sites of a window, one on each side
 _SAMPLING_MARGIN = 1.5
@@ -24,9 +25,12 @@ def amplitudes_of(table: np.ndarray) -> np.ndarray:
 
 
 class Conditional:
-    """The new spin ``site``, given a window of its frontier that holds the sites ``first``."""
+    """The new spin ``site``, given a window of its frontier that holds the sites ``first``.
 
-    def __init__(self, state: Transfer, site: int, first: Sequence[int]) -> None:
+    The window is narrow if what lies beyond it is faint beside ``tolerance``.
+    """
+
+    def __init__(self, state: Transfer, site: int, first: Sequence[int], tolerance: float) -> None:
         self.site, frontier = site, [other for other in state.rows[site] if other != site]
         # Influence travels through sites that are still to come.
         opened = distances(state.system, [site], _REACH, lambda other: other > site)
@@ -35,11 +39,14 @@ class Conditional:
             for other in frontier
         }
         frontier.sort(key=lambda other: (other not in first, away[other]))
-        self.window = frontier[: max(WINDOW, len(first))]
-        self._table = state.marginal(site, self.window)
-        self._amplitudes = amplitudes_of(self._table)
-        self._weights = self._table[..., 0] + self._table[..., 1]
-        self._beyond = 0.0 if len(frontier) == len(self.window) else self._outside(state)
+        for width in (min(_FIRST_WINDOW, WINDOW), WINDOW):
+            self.window = frontier[: max(width, len(first))]
+            self._table = state.marginal(site, self.window)
+            self._amplitudes = amplitudes_of(self._table)
+            self._weights = self._table[..., 0] + self._table[..., 1]
+            self._beyond = 0.0 if len(frontier) == len(self.window) else self._outside(state)
+            if self._beyond <= _FAINT * tolerance**2:
+                break
 
     def error(self, retained: Sequence[int]) -> StepError:
         """The error of drawing the spin given ``retained`` alone."""

@@ -115,9 +115,9 @@ class FrontierSolver:
             raise OutOfReach(2.0, 2.0)
         room = room if self._as_tables else min(room, MAX_DENSE_RETAINED)
         retained, left = tuple(required), (tolerance / _MARGIN) ** 2
-        for layer in range(len(self.states)):
-            conditional = self._conditional(layer, retained, new)
+        for layer, state in enumerate(self.states):
             share = sqrt(left / (len(self.states) - layer))
+            conditional = self._latest[layer] = Conditional(state, new[0], retained, share)
             retained = conditional.fewest(retained, share, room)
             left -= min(conditional.error(retained).total, share) ** 2
         return retained
@@ -154,7 +154,7 @@ class FrontierSolver:
     def _conditional(self, layer: int, retained: Sequence[int], new: Sequence[int]) -> Conditional:
         found = self._latest.get(layer)
         if found is None or found.site != new[0] or not set(retained) <= set(found.window):
-            found = self._latest[layer] = Conditional(self.states[layer], new[0], retained)
+            found = self._latest[layer] = Conditional(self.states[layer], new[0], retained, 0.0)
         return found
 
     def _plain(self, matrix: np.ndarray) -> np.ndarray:

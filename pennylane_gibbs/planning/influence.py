@@ -10,13 +10,12 @@ from ..model.system import System
 from ..thermal.choice import Route, routes
 from ..thermal.clusters import is_sparse
 from ..thermal.states import Scan
-from ..thermal.weak import with_tail
+from ..thermal.weak import is_branching, with_tail
 from .strips import StripAtlas
 
 _MEASURED_FROM = 16  # a correlation volume above which the couplings say too little
 _COARSE, _ROUGH_BOND = 1e-2, 24
 _COLDEST = 32  # the root-sum-square of βH at a site, up to which the length is measured
-_BRANCHING = 0.95  # of Σ tanh over a site's onward bonds. A tree orders at 1, and a lattice later.
 _FAINT = 1e-2  # a term that the planner may drop
 # A step on the word's own site can put nearly all of its error into the word. One that is merely
 # correlated with it spreads its error over the many operators between them. Calibrated, with room.
@@ -39,8 +38,7 @@ def steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
 
 def may_order(system: System) -> bool:
     """Whether it is a lattice of commuting terms, cold enough for correlations of any length."""
-    rows = ([tanh(coupling) for coupling in row.values()] for row in system.neighbours)
-    if max(sum(row) - min(row, default=0) for row in rows) < _BRANCHING:
+    if not is_branching(system):
         return False
     strong = system.select(np.abs(system.coefficients) > _FAINT)
     return any(Route.FRONTIER in routes(strong.patch(part)) for part in swept_components(strong))

@@ -14,7 +14,7 @@ from ..model.system import System
 from ..thermal.choice import is_chainlike, is_small
 from ..thermal.clusters import is_sparse
 from ..thermal.marginal import Marginal
-from ..thermal.weak import weak_terms, with_tail
+from ..thermal.weak import tipping_terms, weak_terms, with_tail
 from .component import ComponentPlanner
 from .refusal import OutOfReach
 from .request import Request
@@ -42,7 +42,9 @@ class TermChoice:
         system, needed, budget = self.system, self._needed, 2 * accuracy.for_weak_terms
         if system.tail is not None:  # its terms cost little, so few are given up
             needed, budget = needed | ~system.tail, budget / 5
-        kept = ~weak_terms(system, budget, each_site=accuracy.whole == inf, needed=needed)
+        weak = weak_terms(system, budget, each_site=accuracy.whole == inf, needed=needed)
+        tipping = tipping_terms(system, weak)
+        kept = ~weak | (tipping & ~weak_terms(system, budget, needed=~tipping))
         return kept if (kept != self._present).any() and self._wide else self._present
 
     @cached_property

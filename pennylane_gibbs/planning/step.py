@@ -76,6 +76,11 @@ class Region:
         """The solver's numbers for ``sites``."""
         return tuple(map(self.sites.index, sites))
 
+    def within(self, mask: np.ndarray) -> np.ndarray:
+        """The part of a mask over all sites that belongs to the solver's."""
+        sites = self.sites
+        return mask[sites.start : sites.stop].copy() if isinstance(sites, range) else mask[sites]
+
 
 @dataclass(frozen=True, eq=False)
 class Recovery:

@@ -55,7 +55,7 @@ class Stepper:
         while True:
             region, unseen = self.region(prepared, new, start)
             kept = region.local([site for site in start if site in region.sites])
-            mask, inner = prepared[region.sites], region.local(new)
+            mask, inner = region.within(prepared), region.local(new)
             if accuracy.radius is None:
                 aim = sqrt(max(tolerance**2 - unseen**2, unseen**2 / 4, 1e-20))
                 kept = region.solver.choose(mask, inner, aim, kept, room)

@@ -6,9 +6,9 @@ the frontier from the terms behind it and from those ahead multiply to its margi
 the whole system, so an ordered phase is no special case.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from math import inf, log
+from math import exp, inf, isqrt, log
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from .weights import BoundaryMPS, Table
 
 MAX_TABULATED = 2**25
 """The most weights, over all frontiers together, that are kept as tables."""
+MAX_RECOMPUTED = 16
+"""Frontiers of up to so many sites are tables at any length: most are computed again when read."""
 MAX_TRANSFERRED = 2 * 10**6
 """The most sites in all frontiers together."""
 _MOST_BONDS = 100  # of a boundary state, that the terms of one site may cross
@@ -47,6 +49,29 @@ def frontiers_of(system: System) -> list[list[int]]:
     return found
 
 
+class _Sweep:
+    """The weights at each of ``sites``, which ``advance`` gives as it moves them past one.
+
+    Only where each run of ``stride`` sites starts is kept, and the two runs that were read last.
+    """
+
+    def __init__(
+        self, empty: Any, sites: range, advance: Callable[[Any, int], Any], stride: int
+    ) -> None:
+        self._sites, self._advance, self._stride = sites, advance, stride
+        self._starts, self._runs = [empty], dict[int, list]()
+
+    def __getitem__(self, site: int) -> Any:
+        run, place = divmod(self._sites.index(site), self._stride)
+        while run not in (runs := self._runs):
+            first = min(run, len(self._starts) - 1)
+            weights, sites = self._starts[first].copy(), self._sites[first * self._stride :]
+            found = [self._advance(weights, other) for other in sites[: self._stride]]
+            self._starts[first + 1 : first + 2] = [weights]
+            self._runs = dict([*runs.items()][-1:]) | {first: found}
+        return runs[run][place]
+
+
 class Transfer:
     """The Gibbs state of ``system``, with every letter read as Z, on the frontiers ``rows``.
 
@@ -59,7 +84,13 @@ class Transfer:
         for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
             last = term[-1][0]
             self._closed[last].append(([rows[last].index(site) for site, _ in term], value))
-        tabulated = sum(2 ** len(row) for row in rows) <= MAX_TABULATED
+        fits = sum(2 ** len(row) for row in rows) <= MAX_TABULATED
+        tabulated = fits or max(map(len, rows)) <= MAX_RECOMPUTED
+        self._stride = isqrt(len(rows)) if tabulated and not fits else len(rows)
+        self._leaving = [
+            [place for place, site in enumerate(row) if site not in later]
+            for row, later in zip(rows, map(set, [*rows[1:], []]), strict=True)
+        ]
         swept = max(sum(max(on) - min(on) for on, _ in terms) for terms in self._closed)
         if not tabulated and swept > _MOST_BONDS:
             raise TooWideError
@@ -91,35 +122,55 @@ class Transfer:
         return bits, chances
 
     def _run(self, empty: Any) -> None:
-        rows, self._ahead, self._behind = self.rows, [], []
-        leaving = [
-            [place for place, site in enumerate(row) if site not in later]
-            for row, later in zip(rows, map(set, [*rows[1:], []]), strict=True)
-        ]
-        weights = empty.copy()
-        for site in reversed(range(len(rows))):
-            for place in leaving[site]:
-                weights.insert(place)
-            self._couple(weights, site)
-            self._ahead.append(_snapshot(weights))
-            weights.sum_out(rows[site].index(site))
-        self._ahead.reverse()
-        weights = empty.copy()
-        for site, row in enumerate(rows):
-            weights.insert(row.index(site))
-            self._behind.append(_snapshot(weights))
-            self._couple(weights, site)
-            for place in reversed(leaving[site]):
-                weights.sum_out(place)
-        pairs = list(zip(self._behind, self._ahead, strict=True))
-        logs, gains = np.array([behind.overlap(ahead) for behind, ahead in pairs]).T
-        self._lost = np.array([behind.lost + ahead.lost for behind, ahead in pairs])
-        # Every frontier gives ln Z. They disagree if either sweep dropped what the other needs.
+        sites = range(len(self.rows))
+        self._ahead = _Sweep(empty, sites[::-1], self._retreat, self._stride)
+        self._behind = _Sweep(empty, sites, self._advance, self._stride)
+        pairs = ((self._behind[site], self._ahead[site]) for site in sites)
+        logs, gains, self._lost = np.array([(*b.overlap(a), b.lost + a.lost) for b, a in pairs]).T
+        # Every frontier gives ln Z. They disagree if one sweep dropped what the other needs.
         spread, moved = float(np.ptp(logs)), (self._lost * gains).clip(max=2)
+        if lost := self._lost.max():
+            spread += lost * (exp(min(self._revival(), 100)) - 1)
         self.error = float(moved.max()) + spread
         """An estimate of the sum of the errors of one frontier's probabilities."""
         self.log_partition = float(np.median(logs))
         self.log_error = float(moved.sum()) + spread if self.error < 0.1 else inf
+
+    def _retreat(self, weights: Any, site: int) -> Any:
+        for place in self._leaving[site]:
+            weights.insert(place)
+        self._couple(weights, site)
+        kept = _snapshot(weights)
+        weights.sum_out(self.rows[site].index(site))
+        return kept
+
+    def _advance(self, weights: Any, site: int) -> Any:
+        weights.insert(self.rows[site].index(site))
+        kept = _snapshot(weights)
+        self._couple(weights, site)
+        for place in reversed(self._leaving[site]):
+            weights.sum_out(place)
+        return kept
+
+    def _revival(self) -> float:
+        """ln of how much the opposite branch could gain over some stretch of the sweep.
+
+        Both sweeps drop it if the fields at both ends are against it, and then they agree.
+        """
+        system, most = self.system, 0.0
+        for length in {len(term) for term in system.terms if len(term) % 2}:
+            gains = np.zeros(len(system))
+            for site, row in enumerate(self.rows):
+                for places, value in self._closed[site]:
+                    if len(places) == length:
+                        table = self.marginal(site, [row[place] for place in places[:-1]])
+                        signs = (-1.0) ** np.indices(table.shape).sum(axis=0)
+                        # Shared out over bonds, the gains of two sublattices cancel as they come.
+                        ends = [max(site, other) for other in system.neighbours[site]] or [site]
+                        np.add.at(gains, ends, 2 * value * np.vdot(table, signs) / len(ends))
+            sums = np.cumsum([0, *gains])
+            most = max(most, (sums - np.minimum.accumulate(sums)).max())
+        return most
 
     def _couple(self, weights: Any, site: int) -> None:
         for places, value in self._closed[site]:

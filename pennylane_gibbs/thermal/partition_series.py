@@ -119,7 +119,7 @@ class _Expansion:
                         longer[here, other] += weight * tanh(coupling)
             weights.append(closed)
             walks = {edge: w for edge, w in longer.items() if w > 0.02 * tolerance}
-        return weights
+        return [*weights, sum(walks.values())]  # those that are left may close any time
 
 
 def _remainder(terms: np.ndarray, walks: list[float]) -> float:

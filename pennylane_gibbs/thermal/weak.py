@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from math import tanh
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +11,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from ..model.graph import STRONG, swept_components
 from ..model.system import System
 from .choice import is_chainlike, is_small
+from .commuting import layers_of
 
+_BRANCHING = 0.95  # of Σ tanh over a site's onward bonds. A tree orders at 1, and a lattice later.
 _CROWDED = 6  # neighbours; a cubic lattice has no more
 _SHARES = (STRONG, 0.15)  # the second keeps the weakest bond of an uneven ring
 _NEAR = 7  # places in the sweep, which is as far as a step retains
@@ -33,6 +36,34 @@ def weak_terms(
         thresholds, budget, key=lambda top: (sums @ np.where(sizes <= top, sizes, 0)).max()
     )
     return sizes <= (thresholds[count - 1] if count else 0.0)
+
+
+def is_branching(system: System) -> bool:
+    """Whether a site passes on enough of a correlation for it to have any length."""
+    rows = ([tanh(coupling) for coupling in row.values()] for row in system.neighbours)
+    return max(sum(row) - min(row, default=0) for row in rows) >= _BRANCHING
+
+
+def tipping_terms(system: System, weak: np.ndarray) -> np.ndarray:
+    """Those of the mask ``weak`` that could favour one branch of an ordered phase of the others.
+
+    They act together from every site, so it is their sum that must be small. Harmless are the
+    bonds inside a lattice of bonds, and the terms across the axes of a classical one.
+    """
+    tipping, strong = np.zeros(len(weak), bool), system.select(~weak)
+    if not weak.any() or not is_branching(strong):
+        return tipping
+    parts = swept_components(strong)
+    owner = {site: index for index, part in enumerate(parts) for site in part}
+    layers = layers_of(strong)
+    axes = layers[0].letters if len(layers) == 1 else {}
+    bonds = all(len(term) < 3 for term in strong.terms)
+    for index in np.flatnonzero(weak):
+        term = system.terms[index]
+        across = any(axes.get(site, letter) != letter for site, letter in term)
+        inner = bonds and len(term) == 2 and owner[term[0][0]] == owner[term[1][0]]
+        tipping[index] = not (across or inner)
+    return tipping
 
 
 def with_tail(system: System) -> System:

@@ -5,10 +5,11 @@ methods that change a row never write into an array, so :meth:`copy` is cheap.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from math import log, sqrt
-from typing import Self
+from operator import is_
+from typing import Any, Self
 
 import numpy as np
 
@@ -74,6 +75,7 @@ class BoundaryMPS:
         self.log_norm, self._centre, self._cutoff = 0.0, 0, cutoff
         self.lost = 0.0
         """The largest norm that one truncation dropped, since this was last set to zero."""
+        self._folds = _Folds()  # all copies share it
 
     def copy(self) -> Self:
         """See :meth:`Table.copy`."""
@@ -121,15 +123,18 @@ class BoundaryMPS:
 
     def overlap(self, other: "BoundaryMPS") -> tuple[float, float]:
         """See :meth:`Table.overlap`."""
-        cosine = _transferred(self.tensors, other.tensors, ()).item()
+        cosine = float(np.vdot(*self._ends(other, self._centre, self._centre)))
         return self.log_norm + other.log_norm + _log(cosine), 1 / max(cosine, 1e-300)
 
     def joint(self, other: "BoundaryMPS", places: Sequence[int]) -> np.ndarray:
         """See :meth:`Table.joint`."""
-        middle, last = places[len(places) // 2], len(self.tensors) - 1
-        left = _transferred(self.tensors[:middle], other.tensors[:middle], places)
-        mirrored = ([t.T for t in row.tensors[middle:][::-1]] for row in (self, other))
-        right = _transferred(next(mirrored), next(mirrored), [last - place for place in places])
+        first, middle, stop = places[0], places[len(places) // 2], places[-1] + 1
+        left, right = self._ends(other, first, stop)
+        for place in range(first, middle):
+            left = _transferred(left, self.tensors[place], other.tensors[place], place in places)
+        for place in reversed(range(middle, stop)):
+            ours, theirs = self.tensors[place].T, other.tensors[place].T
+            right = _transferred(right, ours, theirs, place in places)
         weights = left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
         count = len(places)
         order = [*range(count // 2), *range(count - 1, count // 2 - 1, -1)]
@@ -137,9 +142,28 @@ class BoundaryMPS:
 
     def odds(self, bits: np.ndarray, place: int) -> np.ndarray:
         """See :meth:`Table.odds`."""
-        left = _evaluated(self.tensors[:place], bits[:place])
-        right = _evaluated([t.T for t in self.tensors[:place:-1]], bits[:place:-1])
+        ones, row, last = np.ones((bits.shape[1], 1)), self.tensors, len(self.tensors) - 1
+        left = self._folds.of(
+            "left bits", [row[:place]], ones, lambda v, i: _evaluated(v, row[i], bits[i])
+        )
+        right = self._folds.of(
+            "right bits",
+            [row[:place:-1]],
+            ones,
+            lambda v, i: _evaluated(v, row[last - i].T, bits[last - i]),
+        )
         return ((left @ self.tensors[place].swapaxes(0, 1)) * right).sum(axis=2).clip(0)
+
+    def _ends(self, other: "BoundaryMPS", first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """The product with ``other`` before the place ``first``, and from ``stop`` on."""
+        one, ours, theirs = np.ones((1, 1, 1)), self.tensors, other.tensors
+        before, after = [ours[:first], theirs[:first]], [ours[stop:][::-1], theirs[stop:][::-1]]
+        return (
+            self._folds.of("left", before, one, lambda b, i: _transferred(b, ours[i], theirs[i])),
+            self._folds.of(
+                "right", after, one, lambda b, i: _transferred(b, ours[~i].T, theirs[~i].T)
+            ),
+        )
 
     def _move(self, place: int) -> None:
         tensors = self.tensors
@@ -171,32 +195,46 @@ class BoundaryMPS:
         self.lost = max(self.lost, 2e-16 / max(norm, 2e-16))
 
 
+class _Folds:
+    """Products along rows. Successive frontiers share most tensors, so few factors are new."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, tuple[list[list[np.ndarray]], list[np.ndarray]]] = {}
+
+    def of(
+        self, name: str, rows: list[list[np.ndarray]], start: Any, step: Callable[[Any, int], Any]
+    ) -> np.ndarray:
+        """``start`` after ``step`` at every place. The tensors of ``rows`` must decide it."""
+        earlier, values = self._known.get(name, ([[] for _ in rows], [start]))
+        shared = min(
+            [*map(is_, *pair), False].index(False) for pair in zip(rows, earlier, strict=True)
+        )
+        if shared < len(rows[0]):
+            values = values[: shared + 1]
+            for place in range(shared, len(rows[0])):
+                values.append(step(values[-1], place))
+            self._known[name] = rows, values
+        return values[len(rows[0])]
+
+
 def _log(value: float) -> float:
     return log(max(value, 1e-300))
 
 
 def _transferred(
-    ours: Sequence[np.ndarray], theirs: Sequence[np.ndarray], places: Sequence[int]
+    block: np.ndarray, our: np.ndarray, their: np.ndarray, opened: bool = False
 ) -> np.ndarray:
-    """The product of two rows from their left end, as (spins at ``places``, our bond, theirs)."""
-    block = np.ones((1, 1, 1))
-    for place, (our, their) in enumerate(zip(ours, theirs, strict=True)):
-        half = (block.reshape(-1, len(their)) @ their.reshape(len(their), -1)).reshape(
-            len(block), len(our), 2, -1
-        )
-        if place in places:
-            block = our.transpose(1, 2, 0) @ half.swapaxes(1, 2)
-            block = block.reshape(-1, *block.shape[2:])
-        else:
-            block = our.reshape(2 * len(our), -1).T @ half.reshape(len(block), 2 * len(our), -1)
-    return block
+    """A product of two rows, as (open spins, our bond, theirs), one place further on."""
+    half = (block.reshape(-1, len(their)) @ their.reshape(len(their), -1)).reshape(
+        len(block), len(our), 2, -1
+    )
+    if not opened:
+        return our.reshape(2 * len(our), -1).T @ half.reshape(len(block), 2 * len(our), -1)
+    block = our.transpose(1, 2, 0) @ half.swapaxes(1, 2)
+    return block.reshape(-1, *block.shape[2:])
 
 
-def _evaluated(tensors: Sequence[np.ndarray], bits: np.ndarray) -> np.ndarray:
-    """The left part of a row at each column of ``bits``, shape (n, bond)."""
-    count = bits.shape[1]
-    vectors = np.ones((count, 1))
-    for tensor, column in zip(tensors, bits, strict=True):
-        both = vectors @ tensor.reshape(len(tensor), -1)
-        vectors = both.reshape(2 * count, -1)[np.arange(0, 2 * count, 2) + column]
-    return vectors
+def _evaluated(vectors: np.ndarray, tensor: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """A row at n strings of bits, shape (n, bond), one place further on."""
+    both = vectors @ tensor.reshape(len(tensor), -1)
+    return both.reshape(2 * len(bits), -1)[np.arange(0, 2 * len(bits), 2) + bits]

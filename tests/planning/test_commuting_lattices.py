@@ -44,10 +44,10 @@ SMALL = {
 @contextmanager
 def frontiers(tabulated=True):
     """No series is tried first, and unless ``tabulated`` the weights are a boundary MPS."""
-    limit = frontier.MAX_TABULATED if tabulated else 0
+    limits = {} if tabulated else {"MAX_RECOMPUTED": 0}
     gibbs.clear_cache()
     with (
-        mock.patch.object(frontier, "MAX_TABULATED", limit),
+        mock.patch.multiple(frontier, MAX_TABULATED=0, **limits),
         mock.patch.object(component, "affordable", lambda *_: False),
     ):
         yield
@@ -91,6 +91,31 @@ def test_far_fields_that_pull_apart_are_not_lost():
                 assert beta > 1
                 continue
         assert found == pytest.approx(-log_partition(hamiltonian, beta)[0] / beta, abs=64e-6)
+
+
+def test_a_branch_that_both_ends_are_against_is_not_lost():
+    """Both sweeps of a boundary state drop it, and so they agree on the wrong one."""
+    fields = np.repeat([0.1] * 5 + [-0.1] * 20 + [0.1] * 5, 6)
+    hamiltonian = lattice_model(grid(30, 6), {"ZZ": -1.0}, {"Z": fields})
+    for beta, tabulated in (4.0, False), (20.0, True):
+        with frontiers(tabulated):
+            found = gibbs.free_energy(hamiltonian, beta)
+        assert found == pytest.approx(-log_partition(hamiltonian, beta)[0] / beta, abs=1e-6)
+
+
+def test_a_staggered_state_in_a_uniform_field_is_not_taken_for_a_lost_branch():
+    hamiltonian = lattice_model(grid(10, 10), {"ZZ": 1.0}, {"Z": 1.5})
+    with frontiers(tabulated=False):
+        found = gibbs.free_energy(hamiltonian, 1.0, precision=1e-6)
+    assert found == pytest.approx(-log_partition(hamiltonian, 1.0)[0], abs=1e-4)
+
+
+def test_fields_that_are_negligible_one_by_one_still_tip_an_ordered_phase():
+    along_x, along_z = (lattice_model(grid(8, 8), {2 * p: -1.0}, {p: -8e-4}) for p in "XZ")
+    operation = purify(along_x, 1.0, 64, site_epsilon=1e-2, method="exact")
+    tape = qml.tape.QuantumScript([operation], [qml.expval(qml.X(0))])
+    (found,) = qml.execute([tape], qml.device("gibbs.lightcone"))
+    assert found == pytest.approx(classical_mean(along_z, 1.0, [0]), abs=1e-3)
 
 
 def test_an_ordered_phase_is_the_symmetric_mixture_and_errors_cover_the_truth():
