@@ -20,11 +20,15 @@ _FAINT = 1e-2  # a term that the planner may drop
 # A step on the word's own site can put nearly all of its error into the word. One that is merely
 # correlated with it spreads its error over the many operators between them. Calibrated, with room.
 _NEARBY_SHARE = 0.25
+# Without a symmetry to forbid it, every step may tip the order the same way. On a classical chain
+# this share bounds that.
+_TIPPING_SHARE = 2.0
 
 
 def steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
     """For each support, its own steps and a share of those within a correlation length of it."""
     volume, counts = correlation_volume(system), []
+    share = _NEARBY_SHARE if _is_balanced(system) else _TIPPING_SHARE
     for sites in supports:
         inside = set(sites)
         apart = sum(
@@ -32,8 +36,17 @@ def steps_felt(system: System, supports: Sequence[Sequence[int]]) -> np.ndarray:
             for site in sites
         )
         # Even a lone site is touched by its own step and by the next.
-        counts.append(max(len(sites), 2) + apart * (volume - 1) * _NEARBY_SHARE)
+        counts.append(max(len(sites), 2) + apart * (volume - 1) * share)
     return np.minimum(counts, len(system))
+
+
+def _is_balanced(system: System) -> bool:
+    """Whether each letter of its couplings changes sign under a flip of all qubits that keeps H."""
+    live = np.flatnonzero(system.coefficients)
+    shapes = [system.terms[i] for i in live[np.unique(system.outlines[2, live], True)[1]]]
+    words = ["".join(letters for _, letters in term).replace("I", "") for term in shapes]
+    flips = {axis for axis in "XYZ" if not any(len(w.replace(axis, "")) % 2 for w in words)}
+    return all(flips - {letter} for word in words if len(word) > 1 for letter in word)
 
 
 def may_order(system: System) -> bool:

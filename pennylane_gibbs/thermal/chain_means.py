@@ -4,13 +4,13 @@ A word's mean converges far sooner than the state does, as long as the bond does
 """
 
 from collections.abc import Sequence
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
-from ..model.system import System, Term, factor
+from ..model.system import System, Term
 from .cooling import cool
-from .mpo import ThermalMPO, absorb
+from .mpo import ThermalMPO, acted
 from .purification import affordable_bond
 from .repeats import Bulk
 
@@ -27,17 +27,25 @@ def chain_means(system: System, words: Sequence[Term], aim: float) -> tuple[np.n
     asked = [*words, *system.terms[:: 1 + len(system.terms) // _PROBES]]
     bulk, span = Bulk.of(system), max(word[-1][0] - word[0][0] for word in asked)
     means, least = np.full(len(asked), inf), np.clip(system.strengths.max(), 12, 40)
-    for run in range(_RUNS):
-        cutoff = min(3 * aim, 3e-3) / 3**run
-        margin = round(least * 1.5**run) + 2 * (span + bulk.period)
+    cutoff, runs = min(3 * aim, 3e-3), 0
+    while runs < _RUNS:
+        margin = round(least) + 2 * (span + bulk.period)
         short, cells = bulk.shortened(system, margin)
+        # Domain walls that are each too rare for the cut add up over an ordered chain.
+        cutoff = min(cutoff, sqrt(aim / len(short)))
+        across = bulk.middle(margin) if cells else None
+        state = cool(short, cutoff, affordable_bond(system), across)
+        felt, lost = state.memory * cells, max(state.error - 3 * cutoff, 0) / 2
+        if felt > aim / 4 + lost:
+            least *= 4
+            continue
         moved = [_shortened(word, bulk.start + margin, bulk.period, cells) for word in asked]
-        state = cool(short, cutoff, affordable_bond(system))
         before, means = means, _means(state, moved)
-        changes, lost = np.abs(means - before), max(state.error - 3 * cutoff, 0) / 2
-        errors = (changes + changes.max()) / 2 + cutoff / 4 + lost
+        changes = np.abs(means - before)
+        errors = (changes + changes.max()) / 2 + cutoff / 4 + lost + felt
         if errors.max() <= 1.5 * aim or lost > aim / 2:
             break
+        cutoff, least, runs = cutoff / 3, 1.5 * least, runs + 1
     return means[: len(words)], errors[: len(words)]
 
 
@@ -55,10 +63,9 @@ def _means(state: ThermalMPO, words: Sequence[Term]) -> np.ndarray:
         letters, first = dict(word), word[0][0]
         block = np.diag(state.schmidt[first] ** 2)[None]
         for depth, site in enumerate(range(first, word[-1][0] + 1)):
-            step, tensor = (site, letters.get(site, "I")), state.tensors[site]
+            step = site, letters.get(site, "I")
             if depth >= len(path) or path[depth][0] != step:
-                acted = np.einsum("ab,lbir->lair", factor(step[1]), tensor)
-                path[depth:] = [(step, absorb(block, acted, tensor, keep=False))]
+                path[depth:] = [(step, acted(block, state.tensors[site], step[1]))]
             block = path[depth][1]
         phase = 1j ** sum(letter == "Y" for letter in letters.values())
         found[word] = float((phase * np.trace(block[0])).real)

@@ -14,14 +14,22 @@ from ..model.graph import bandwidth
 from ..model.system import System
 from .dense import exponent_matrix
 from .linalg import ROUNDING, column_space, rank_of, svd, with_identity
+from .memory import memory
 from .mpo import ThermalMPO, absorb, spans
 from .tail import overlap_rate, tail_tensors
 
 MAX_BOND = 64
+_ORDERLESS = 0.7  # twice this strength is still too weak for any branch to be lost
 
 
-def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
-    """The Gibbs state of a narrow system, to about ``cutoff`` in the purification for each site."""
+def cool(
+    system: System, cutoff: float, max_bond: int = MAX_BOND, across: range | None = None
+) -> ThermalMPO:
+    """The Gibbs state of a narrow system, to about ``cutoff`` in the purification for each site.
+
+    Its memory is measured ``across`` these sites, and on the way down too: a branch that would win
+    in a longer chain can be too rare in this one to outlast the cuts.
+    """
     strength, overlap = max(system.strengths.max(), 1e-3), overlap_rate(system)
     time = min((cutoff / strength**3) ** 0.5, 0.1 / strength)
     ends = spans(system)
@@ -42,11 +50,14 @@ def cool(system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
         tail = _Compression(fine, max_bond).chain(tail_tensors(system, time, fine / 30))
         state = multiply(state, tail, fine, max_bond)
         lost = max(lost, tail.error * gains[0], state.error * gains[0], overlap * time)
+    felt = 0.0
     for gain, own in zip(gains[1:], cutoffs[1:], strict=True):
         # Once the bond has run out, a far finer cut than that only costs time.
         state = multiply(state, state, max(own, state.error / 30), max_bond)
         lost = max(lost, state.error * gain)
-    return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * ROUNDING))
+        if across and (gain == 1 or strength / gain > _ORDERLESS):
+            felt = max(felt, memory(state, system, across) / gain)
+    return replace(state, error=3 * max(lost / 2, cutoff, gains[0] * ROUNDING), memory=felt)
 
 
 def multiply(first: ThermalMPO, second: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
@@ -62,7 +73,7 @@ def compress(state: ThermalMPO, cutoff: float, max_bond: int) -> ThermalMPO:
     ranks, losses = zip(*cuts, (1, 0.0), strict=True)
     tensors = [t[: ranks[i], :, :, : ranks[i + 1]].copy() for i, t in enumerate(state.tensors)]
     schmidt = [values[:rank] for values, rank in zip(state.schmidt, ranks, strict=False)]
-    return ThermalMPO(tensors, schmidt, state.log_norm, max(losses))
+    return replace(state, tensors=tensors, schmidt=schmidt, error=max(losses))
 
 
 class _Compression:

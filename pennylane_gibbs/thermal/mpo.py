@@ -11,7 +11,7 @@ from math import log2, prod
 
 import numpy as np
 
-from ..model.system import System
+from ..model.system import System, factor
 from .linalg import reorder
 from .marginal import Marginal
 
@@ -43,6 +43,8 @@ class ThermalMPO:
     log_norm: float
     error: float
     """An estimate of what truncation moved the purification by, for each site."""
+    memory: float = 0.0
+    """The largest :func:`~.memory.memory` on the way down to this temperature, if it was asked."""
 
     @cached_property
     def dims(self) -> tuple[int, ...]:
@@ -91,3 +93,10 @@ def absorb(block: np.ndarray, tensor: np.ndarray, other: np.ndarray, keep: bool)
     else:
         whole = half.reshape(-1, dim * inner.shape[1]) @ inner.reshape(-1, other.shape[3])
     return whole.reshape(*batch, -1, right, other.shape[3])
+
+
+def acted(block: np.ndarray, tensor: np.ndarray, letters: str | None = None) -> np.ndarray:
+    """Extend a block of a state with itself by a site, on which a term's real factor may act."""
+    dim = tensor.shape[1]
+    changed = np.einsum("ab,lbir->lair", factor(letters)[:dim, :dim], tensor) if letters else tensor
+    return absorb(block, changed, tensor, keep=False)

@@ -67,7 +67,7 @@ def purify(
     coarsest = 1e-4 if is_chainlike(system) else 1e-3  # a strip pays dearly for a fine cut
     cutoff, before = min(tolerance / sqrt(length) / 7, coarsest), inf
     narrower = int(_NARROWER * max_bond)
-    margin, coarse = _margin(system, bulk, tolerance, _COARSER * cutoff, narrower, scan)
+    margin, coarse, felt = _margin(system, bulk, tolerance, _COARSER * cutoff, narrower, scan)
     short, cells = bulk.shortened(system, margin)
     while True:
         operator = scan.mpo(short, cutoff, max_bond)
@@ -89,7 +89,7 @@ def purify(
         coarse, before, cutoff = state, error, cutoff / _COARSER
     if cells:
         state = _repeated(state, short, bulk, margin, cells)
-    return replace(state, error=hypot(error, state.error) + 1e-12)
+    return replace(state, error=hypot(error, state.error, felt) + 1e-12)
 
 
 def bond_needed(system: System, tolerance: float, bonds: Sequence[int]) -> int | None:
@@ -178,22 +178,26 @@ def _repeated(state: ChainState, short: System, bulk: Bulk, margin: int, cells: 
 
 def _margin(
     system: System, bulk: Bulk, tolerance: float, cutoff: float, max_bond: int, scan: Scan
-) -> tuple[int, ChainState]:
-    """How far from either end the chain is uniform, and the last of the coarse runs that tell."""
+) -> tuple[int, ChainState, float]:
+    """How far from either end the chain is uniform, as coarse runs tell.
+
+    With that come the last of them, and the error from what its ends still feel of each other.
+    """
     margin, earlier = max(_LEAST_MARGIN, 3 * bulk.period, 4 * bandwidth(system)), (0, inf)
     while True:
         short, cells = bulk.shortened(system, margin)
-        operator = scan.mpo(short, cutoff, max_bond)
+        operator = scan.mpo(short, cutoff, max_bond, bulk.middle(margin) if cells else None)
         state = by_qubit(operator.tensors, operator.schmidt, short.qubits)
         if not cells:
-            return margin, state
-        error = _repeated(state, short, bulk, margin, cells).error
+            return margin, state, 0.0
+        felt = operator.memory * cells  # every missing cell may tip the same way
+        error = hypot(_repeated(state, short, bulk, margin, cells).error, 2 * felt)
         # No margin makes the cell better than the bond allows.
         noise = (operator.error - 3 * cutoff) * sqrt(len(system)) / 3
         if error <= (aim := tolerance / 2) + noise * (error > earlier[1] / 1.5):
-            return margin, state
+            return margin, state, felt
         fall = log(earlier[1] / error) / (margin - earlier[0])  # an end is forgotten exponentially
-        more = 1.1 * log(error / aim) / fall if 0 < fall < inf else margin
+        more = margin if fall == inf else 1.1 * log(error / aim) / max(fall, 1e-9)
         more = more if scan.count == 1 else margin  # a scan goes on with the chains that it has
         earlier, margin = (margin, error), margin + ceil(np.clip(more, margin / 4, 4 * margin))
 

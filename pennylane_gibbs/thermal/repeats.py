@@ -71,6 +71,11 @@ class Bulk:
         )
         return System(levels, qubits, terms, system.coefficients[kept]), cells
 
+    def middle(self, margin: int) -> range:
+        """The sites of a shortened chain that its ends should not be felt across."""
+        edge = max(self.period, margin // 8)
+        return range(self.start + edge, self.start + 2 * margin + self.period - edge)
+
 
 def lengthened(state: ChainState, first: int, period: int, cells: int) -> ChainState:
     """The state with more copies of the ``period`` tensors from ``first`` on.
@@ -81,7 +86,8 @@ def lengthened(state: ChainState, first: int, period: int, cells: int) -> ChainS
     tensors, schmidt = list(state.tensors), list(state.schmidt)
     cell = tensors[first : first + period]
     cell[-1] = orthonormal(cell[-1] @ _match(state, first, period), schmidt[first + period - 1])
-    reach = period * max(2, min(first, len(state) - first) // (4 * period))
+    # The first copy is the cell itself, and the free gauge hides much of the last.
+    reach = period * max(3, min(first, len(state) - first) // (2 * period))
     block = np.diag(schmidt[first] ** 2)
     for site in range(reach):
         block = np.tensordot(block, tensors[first + site], 1)

@@ -15,6 +15,7 @@ from . import choice
 from .cooling import MAX_BOND, compress, cool, multiply
 from .dense import eigensystem, energy_levels, gibbs_state, rounding_error, spectral_state
 from .marginal import Marginal
+from .memory import memory
 from .mpo import ThermalMPO
 from .weak import with_tail
 
@@ -85,27 +86,32 @@ class Scan:
             self._keep(key, system, found, 4000 + found.nbytes)
         return found * (size / before)
 
-    def mpo(self, system: System, cutoff: float, max_bond: int = MAX_BOND) -> ThermalMPO:
+    def mpo(
+        self, system: System, cutoff: float, max_bond: int = MAX_BOND, across: range | None = None
+    ) -> ThermalMPO:
         """What :func:`~.cool` gives. One cooling run passes through every temperature."""
         if self.count == 1:
-            return cool(system, cutoff, max_bond)
+            return cool(system, cutoff, max_bond, across)
         fine = cutoff / self.count**0.5
-        key, size, (before, run) = self._recall(system, (cutoff, max_bond))
+        key, size, (before, run) = self._recall(system, (cutoff, max_bond, across))
         if run is None or size < before:
-            state = cool(system, cutoff / 3, max_bond)
+            state = cool(system, cutoff / 3, max_bond, across)
             run = _Run(state, state, 0.0)
         elif size > before:
             stride, length = run.stride, size - before
             if not isclose(length, run.length, rel_tol=1e-12):
                 part = system.with_coefficients(system.coefficients * (length / size))
                 # Its error counts once for every stride.
-                stride = cool(part, cutoff / self.count / 2, max_bond)
+                stride = cool(part, cutoff / self.count / 2, max_bond, across)
             state = multiply(run.state, stride, fine, max_bond)
             error = run.state.error + stride.error + 1.5 * state.error
             if error > 3 * cutoff:  # the bond ran out, and one long run loses less than many short
                 self._kept.pop(key)
-                return cool(system, cutoff, max_bond)
-            run = _Run(replace(state, error=error), stride, length)
+                return cool(system, cutoff, max_bond, across)
+            felt = max(
+                run.state.memory, stride.memory, memory(state, system, across) if across else 0
+            )
+            run = _Run(replace(state, error=error, memory=felt), stride, length)
         tensors = *run.state.tensors, *run.stride.tensors
         self._keep(key, system, run, sum(tensor.nbytes for tensor in tensors))
         return replace(
