@@ -6,7 +6,7 @@ sites within a few correlation lengths, so it is the difference of ln Z between 
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from math import ceil, exp, inf
+from math import exp, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from .states import Scan
 _FIRST_REACH = 8
 _BLOCK_REACHES = 8
 _REFINEMENT = 8
+_COLD, _FIRST_BOND = 8, 14  # past this strength a bond fills, whatever its size
+_STEEPEST = 6  # the power of the bond with which an error falls at best
 
 
 class _Strip(NamedTuple):
@@ -46,10 +48,13 @@ class StripSums:
     def log_partition(self, system: System, tolerance: float) -> tuple[float, float]:
         """ln Z and its estimated error.
 
-        The cutoff falls until two results agree to ``tolerance``, or until that stops helping.
+        The cutoff falls, and a bond that ran out doubles, until two results agree to ``tolerance``
+        or that stops helping.
         """
-        cutoff, previous, best, bond = self._cutoff, inf, (0.0, inf), MAX_BOND
-        widest = min(affordable_bond(system), 2 * bond) if is_chainlike(system) else bond
+        cold = is_chainlike(system) and _strength(system) > _COLD
+        cutoff, bond = self._cutoff, _FIRST_BOND if cold else MAX_BOND
+        widest = min(affordable_bond(system), 2 * MAX_BOND) if is_chainlike(system) else bond
+        previous, before, best = inf, 0.0, (0.0, inf)
         while True:
             cooled = partial(self._scan.mpo, cutoff=cutoff, max_bond=bond)
             found = _sum_of_blocks(system, cooled, self._reach, cutoff, tolerance / 3)
@@ -57,14 +62,20 @@ class StripSums:
                 self._reach *= 2
                 continue
             value, seams, lost = found
-            # What is lost falls with about the third power of the bond.
-            if bond < (needed := ceil(bond * (2 * lost / tolerance) ** (1 / 3))) <= widest:
-                bond = min(needed + 8, widest)
-                continue
-            error = abs(value - previous) + seams + lost
-            if error <= tolerance or (previous < inf and (error > best[1] / 2 or lost > tolerance)):
-                return (value, error) if error < best[1] else best
-            previous, best, cutoff = value, (value, error), cutoff / _REFINEMENT
+            gap = abs(value - previous)
+            # Near the ground state `lost` is up to a thousand times too large, but it falls truly.
+            error = min(gap + lost, gap * max(3 * lost / before, 0.4)) if before else gap + lost
+            error, stalled = error + seams, error > best[1] / 2
+            best = min(best, (value, error), key=lambda found: found[1])
+            wider = min(2 * bond, widest) if lost > tolerance / 4 and widest > 1.3 * bond else bond
+            if wider > bond:
+                stalled = inf > error * (bond / widest) ** _STEEPEST > tolerance
+            elif previous < inf and lost > tolerance:
+                stalled = True
+            if error <= tolerance or stalled:
+                return best
+            previous, before = value, lost * (wider > bond)
+            cutoff, bond = cutoff / (4 if wider > bond else _REFINEMENT), wider
 
 
 def _sum_of_blocks(

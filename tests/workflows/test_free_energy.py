@@ -50,6 +50,14 @@ def test_disordered_chains_match_free_fermions(size, beta, precision):
     assert abs(value - chain_free_energy(couplings, fields, beta)) <= precision * size
 
 
+def test_a_chain_near_its_ground_state_is_met_or_refused_with_a_precision_that_works():
+    hamiltonian, exact = ising(chain(24)), chain_free_energy(np.ones(23), np.ones(24), 300)
+    with pytest.raises(AccuracyError) as refusal:
+        free_energy(hamiltonian, 300, precision=1e-13)
+    assert (precision := refusal.value.reachable["precision"]) < 1e-4
+    assert abs(free_energy(hamiltonian, 300, precision=precision) - exact) <= 24 * precision
+
+
 def test_the_heisenberg_chain_matches_the_published_value():
     long, short = (free_energy(heisenberg(chain(n)), 1.0, precision=1e-6) for n in (60, 20))
     assert (long - short) / 40 == pytest.approx(-0.795388, abs=2.5e-6)
