@@ -122,7 +122,8 @@ def test_temperatures_of_a_scan_start_each_other(hasty, capsys):
     assert "Fitting the chain" in capsys.readouterr().err
 
 
-def test_a_cold_gradient_takes_exact_steps_and_says_so():
+def test_a_gradient_that_no_search_reaches_takes_exact_steps_and_says_so(monkeypatch):
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.bonds._BOND", 4)
     hamiltonian = ising(chain(20))
 
     @qml.qnode(qml.device("gibbs.lightcone"))
@@ -130,7 +131,7 @@ def test_a_cold_gradient_takes_exact_steps_and_says_so():
         purify(hamiltonian, beta, 20, site_epsilon=1e-2)
         return qml.expval(hamiltonian.operation())
 
-    with pytest.warns(UserWarning, match="No short circuit.*not trainable"):
+    with pytest.warns(UserWarning, match="No short circuit.*its derivatives.*not trainable"):
         slope = qml.grad(energy)(qml.numpy.array(8.0))
     ahead, behind = (ising_energy(np.ones(19), np.ones(20), beta) for beta in (8.01, 7.99))
     assert slope == pytest.approx((ahead - behind) / 0.02, abs=2e-3)

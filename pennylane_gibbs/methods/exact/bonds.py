@@ -10,11 +10,9 @@ from ...model.errors import AccuracyError
 from ..bonds import Chain, Chains, Link
 from .flights import Flight, flights
 from .gates import ExactGates, MovingGates
-from .slopes import Moves, Slopes
+from .slopes import MAX_SHIFTED_SITES, Moves, Slopes
 from .tangents import Frame
 
-MAX_SHIFTED_SITES = 4000
-"""The most qubits of a chain times trainable numbers that each cool it twice more."""
 _MAX_ENTRIES = 2**27  # in the derivatives of all the steps' isometries
 _FELT = 200  # about the most parameters that move one step
 _MOST_SPARE = 2
@@ -48,7 +46,8 @@ def _staircases(alike: Sequence[Chain], scan: Sequence[Chains]) -> list[tuple[li
     if not (count := max(len(own.directions) for own in slopes)):
         return [(_links(flight), flight.stairs.error) for flight in found]
     qubits = len(found[0].stairs.tensors)
-    if (shifted := max(len(own.shifted) for own in slopes)) > max(MAX_SHIFTED_SITES / qubits, 1):
+    if not all(own.is_affordable for own in slopes):
+        shifted = max(len(own.shifted) for own in slopes)
         limit = f"the product of the two may be {MAX_SHIFTED_SITES} for such terms or sites"
         raise AccuracyError(_TOO_MANY.format(count=shifted, qubits=qubits, limit=limit))
     for spare in range(_MOST_SPARE + 1):

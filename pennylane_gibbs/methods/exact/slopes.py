@@ -1,5 +1,6 @@
 """The derivatives of a chain's purification, by one response or by a difference for each."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from math import sqrt
@@ -13,8 +14,10 @@ from ...thermal.response import MANY, root_sandwich
 from ...thermal.sandwich import Sandwich
 from ..bonds import TARGET_SHARE, Chain
 from ..problem import Problem
-from .tangents import Frame
+from .tangents import Change, Frame
 
+MAX_SHIFTED_SITES = 4000
+"""The most qubits of a chain times trainable numbers that each cool it twice more."""
 _FAINT = 0.1  # a coefficient of βH so small that the bonds may hold no trace of its term
 
 Moves = list[dict[int, np.ndarray]]
@@ -37,6 +40,11 @@ class Slopes:
         self.shifted = sorted(self.directions.keys() - self._together)
         """The parameters that take a difference."""
 
+    @property
+    def is_affordable(self) -> bool:
+        """Whether those are few enough."""
+        return len(self.shifted) <= max(MAX_SHIFTED_SITES / sum(self._chain.system.qubits), 1)
+
     def allowed(self, parameters: np.ndarray) -> np.ndarray:
         """What each site may miss, for derivatives that are as accurate as the state."""
         return 2 * self.each / np.array([self._units[p] for p in parameters.tolist()])
@@ -44,24 +52,25 @@ class Slopes:
     def in_frame(self, frame: Frame) -> Moves | None:
         """None if a derivative does not fit the bonds."""
         moves: Moves = [{} for _ in frame.weights[1:]]
-        total = len(self.shifted) + len(moves) * bool(self._together)
+        for site, parameters, change in self.changes(frame):
+            if np.any(change.missed > self.allowed(parameters)):
+                return None
+            moves[site].update(zip(parameters.tolist(), change.tensor, strict=True))
+        return moves
+
+    def changes(self, frame: Frame) -> Iterator[tuple[int, np.ndarray, Change]]:
+        """A tensor's place, some of the parameters that move it, and how they do."""
+        total = len(self.shifted) + len(frame.weights[1:]) * bool(self._together)
         with progress_bar(self._progress, "Differentiating", total) as bar:
             if self._together:
                 rows = scipy.sparse.vstack([*map(self.directions.get, self._together)], "csc")
-                found = frame.respond(self._sandwich, rows)
-                for own, (felt, change) in zip(moves, found, strict=True):
-                    parameters = np.array(self._together)[felt]
-                    if np.any(change.missed > self.allowed(parameters)):
-                        return None
-                    own.update(zip(parameters.tolist(), change.tensor, strict=True))
+                for site, (felt, change) in enumerate(frame.respond(self._sandwich, rows)):
+                    yield site, np.array(self._together)[felt], change
                     bar.update()
             for parameter in self.shifted:
-                if (tensors := self._difference(frame, parameter)) is None:
-                    return None
-                for own, tensor in zip(moves, tensors, strict=True):
-                    own[parameter] = tensor
+                for site, change in enumerate(self._difference(frame, parameter)):
+                    yield site, np.array([parameter]), change
                 bar.update()
-        return moves
 
     @cached_property
     def _units(self) -> dict[int, float]:
@@ -87,12 +96,12 @@ class Slopes:
             p for p, row in self.directions.items() if row.nnz > 1 or not hidden[row.indices[0]]
         ]
 
-    def _difference(self, frame: Frame, parameter: int) -> list[np.ndarray] | None:
+    def _difference(self, frame: Frame, parameter: int) -> list[Change]:
         """The derivative of each tensor, from the purification either side."""
         chain, direction = self._chain, self.directions[parameter].toarray()[0]
         # The error of the difference, about step²/30, balances the noise of the two truncations.
         step = min(2 * sqrt(self.each), 0.1)
-        half, allowed = step * self._units[parameter], 4 * step * self.each
+        half = step * self._units[parameter]
         ends = (chain.system.coefficients + way * direction for way in (half, -half))
         ahead, behind = (
             replace(chain, system=chain.system.with_coefficients(end)).target(
@@ -100,14 +109,11 @@ class Slopes:
             )
             for end in ends
         )
-        tensors, carried, missed = zip(*frame.follow(ahead, behind), strict=True)
-        if np.max(missed) > allowed:
-            return None
+        changes = frame.follow(ahead, behind)
         if np.count_nonzero(direction) == 1:  # much of it may be missing across several empty bonds
             whole = ahead.residues(behind.tensors)[1] ** 2
-            if (
-                whole - np.sum(np.square(carried))
-                > allowed**2 * len(ahead) + 30 * self.each * whole
-            ):
-                return None
-        return [tensor[0] / (2 * half) for tensor in tensors]
+            seen = [change.carried.item() ** 2 + change.missed.item() ** 2 for change in changes]
+            unseen, site = max((1 - 30 * self.each) * whole - sum(seen), 0), int(np.argmax(seen))
+            missed = np.hypot(changes[site].missed, sqrt(unseen))
+            changes[site] = changes[site]._replace(missed=missed)
+        return [Change(*(part / (2 * half) for part in change)) for change in changes]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from math import inf
 
 from ...circuits.cost import Cost
@@ -26,6 +26,7 @@ from .fitter import Fitter, angle_rates, searched
 from .layers import layered
 from .race import Race, exact_steps
 from .scan import fit_scan
+from .training import may_train_bonds, trained
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,23 @@ class FittedMethod(PetzMethod):
     demands = Demands(0.62, 0.9, max_wires=10)
 
     def compile(self, problem: Problem) -> Preparation:
-        """See :meth:`Method.compile`. Only Petz steps are searched with their derivatives."""
+        """See :meth:`Method.compile`. Training races the kinds of step only now and then."""
         if not problem.trainable:
             return self.compile_each([problem])[0]
-        try:
-            found = super().compile(problem)
-        except AccuracyError as refusal:
-            (found,) = exact_steps([problem], refusal)
+        petz = cache(partial(super().compile, problem))
+
+        def raced(bonds: BondFitter) -> list[Preparation]:
+            if not may_train_bonds([problem]):
+                try:
+                    return [petz()]
+                except AccuracyError as refusal:
+                    return _beyond_petz([problem], False, bonds, refusal)
+            race = Race(problem, bonds, self.cost)
+            if not race.is_won(self.demands) and race.needs_petz(self._plans([problem])[0]):
+                race.enter_petz(petz)
+            return [race.winner()]
+
+        (found,) = trained(self, [problem], False, lambda: [petz()], raced)
         return with_warning(problem, found, self.demands)
 
     def compile_each(self, problems: Sequence[Problem]) -> list[Preparation]:
@@ -67,15 +78,25 @@ class FittedMethod(PetzMethod):
     def compile_scan(self, problems: Sequence[Problem]) -> list[Preparation]:
         """See :meth:`Method.compile_scan`. Bond steps serve where Petz steps resist."""
         coldest, bonds = coldest_first(problems)[0], BondFitter()
-        found, rivals = None, _unmapped(problems, self.compile_scan)
-        if not coldest.trainable and (scan := bond_scan(problems)):
-            race = Race(coldest, bonds, self.cost)
-            if race.is_cold() or race.probed(self._plans([coldest])[0]) == inf:
-                found = bonds.fit_scan(scan)
-        try:
-            found = found or super().compile_scan(problems)
-        except AccuracyError as refusal:
-            found = exact_steps(problems, refusal)
+        petz = cache(partial(super().compile_scan, problems))
+
+        def raced(bonds: BondFitter) -> list[Preparation]:
+            tried = False
+            if (not coldest.trainable or may_train_bonds(problems)) and (
+                scan := bond_scan(problems)
+            ):
+                race = Race(coldest, bonds, self.cost)
+                costly = 1 if coldest.trainable else inf
+                tried = race.is_cold() or race.probed(self._plans([coldest])[0]) >= costly
+                if tried and (found := bonds.fit_scan(scan)):
+                    return found
+            try:
+                return petz()
+            except AccuracyError as refusal:
+                return _beyond_petz(problems, True, None if tried else bonds, refusal)
+
+        found = trained(self, problems, True, petz, raced) if coldest.trainable else raced(bonds)
+        rivals = _unmapped(problems, self.compile_scan)
         if rivals and device_cnots(rivals[0], coldest) < device_cnots(found[0], coldest):
             return rivals
         return [with_warning(coldest, found[0], self.demands, bonds.shortfall), *found[1:]]
@@ -139,6 +160,15 @@ class FittedMethod(PetzMethod):
     def compile_shallow(self, problem: Problem, repeating: bool) -> Preparation | None:
         """See :meth:`Method.compile_shallow`."""
         return layered(problem, repeating)
+
+
+def _beyond_petz(
+    problems: Sequence[Problem], batched: bool, bonds: BondFitter | None, refusal: AccuracyError
+) -> list[Preparation]:
+    """Searched bond steps, if ``bonds`` finds any, and otherwise exact ones."""
+    scan = bond_scan(problems)
+    found = bonds.fit_scan(scan, phased=batched) if bonds and scan else None
+    return found or exact_steps(problems, refusal)
 
 
 def _unmapped(

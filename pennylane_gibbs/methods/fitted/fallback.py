@@ -39,10 +39,13 @@ def with_warning(
         advice = f"About {accuracy.name}={rounded_up(cheap):g} takes far fewer"
     else:
         advice = "A lower beta takes fewer"
+    count = "{cnots} CNOTs"
     if problem.trainable:
         advice += ", as may parameters that are not trainable"
+        if isinstance(preparation.steps[-1].gates, ExactGates):
+            count += ", and many times that for its derivatives"
     warning = (
-        f"No short circuit was found for {accuracy}, so this one takes {{cnots}} CNOTs. {advice}. "
+        f"No short circuit was found for {accuracy}, so this one takes {count}. {advice}. "
         'With method="exact" there is neither a search nor this warning.'
     )
     return replace(preparation, warning=warning)

@@ -125,7 +125,9 @@ class Race:
         if isinstance(plan, AccuracyError):
             self._refusal = plan
             return False
-        return not self._entries or probed <= _OVERSHOOT * self._cnots(self._entries[0])
+        # The gates for their derivatives take back what annealing saves.
+        overshoot = 1 if self.problem.trainable else _OVERSHOOT
+        return not self._entries or probed <= overshoot * self._cnots(self._entries[0])
 
     def enter_petz(self, held: Callable[[], Preparation]) -> None:
         """Take the Petz steps, unless they are refused, and search bond steps if those may win."""
@@ -150,7 +152,8 @@ class Race:
         """The cheapest. Exact bond steps stand in where no search has succeeded."""
         if not self._entries:
             return exact_steps([self.problem], self._refusal)[0]
-        if self._chains is not None and all(map(has_fallen_back, self._entries)):
+        # The derivatives of exact steps take many times the CNOTs of their state.
+        if self._chains and not self.problem.trainable and all(map(has_fallen_back, self._entries)):
             with suppress(AccuracyError):
                 self._entries += exact_steps([self.problem], self._refusal)
         return min(self._entries, key=self._price) if self._entries[1:] else self._entries[0]
@@ -178,13 +181,16 @@ class Race:
         """Roughly the CNOTs of the widest Petz steps: infinite if they resist, and 0 if cheap."""
         if isinstance(plan, AccuracyError):
             return inf
-        widest = max(plan.system.width(step.retained) for step in plan.steps)
-        if widest <= NARROW or self._chains is None:
+        widths = [plan.system.width(step.retained) for step in plan.steps]
+        spare = 1 if self.problem.trainable else 0  # derivatives make steps about a qubit wider
+        if (widest := max(widths)) + spare <= NARROW or self._chains is None:
             return 0
-        wide = [step for step in plan.steps if plan.system.width(step.retained) == widest]
+        wide = [step for step, width in zip(plan.steps, widths, strict=True) if width == widest]
         target = Fitter(plan, self.problem.settings, self._cost).target(wide[len(wide) // 2])
         cnots = probe(target, self.problem.settings.seed)
-        return 0 if cnots <= _CHEAP else cnots * len(wide)
+        if cnots <= _CHEAP and not spare:
+            return 0
+        return cnots * sum(width + spare >= widest for width in widths)
 
     def _try_bonds(self, most: float) -> None:
         if not self._tried and self._chains is not None:

@@ -1,7 +1,18 @@
 """A whole purification, given as a matrix product state, as a staircase of short circuits."""
 
 from .fit import easy_error, fit_chain
+from .rates import Derivatives
 from .result import ChainFit, ChainStep
-from .scan import fit_alike
+from .scan import State, fit_alike
+from .staircase import Networks
 
-__all__ = ["ChainFit", "ChainStep", "easy_error", "fit_alike", "fit_chain"]
+__all__ = [
+    "ChainFit",
+    "ChainStep",
+    "Derivatives",
+    "Networks",
+    "State",
+    "easy_error",
+    "fit_alike",
+    "fit_chain",
+]

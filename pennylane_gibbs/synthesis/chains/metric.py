@@ -68,13 +68,14 @@ def open_solver(steps: Sequence[Blocks], damping: float) -> Preconditioner:
     def solve(vector: np.ndarray) -> np.ndarray:
         parts, start, flow = [], 0, np.zeros(len(steps[0].through))
         for step, inverse, onward in factors:
-            parts.append(inverse @ (vector[start : start + len(inverse)] - step.before @ flow))
+            own = vector[..., start : start + len(inverse)]
+            parts.append((own - flow @ step.before.T) @ inverse.T)
             flow, start = flow @ step.through + parts[-1] @ onward, start + len(inverse)
-        flow = np.zeros(len(flow))
+        flow = np.zeros_like(flow)
         for index, (step, inverse, onward) in reversed(list(enumerate(factors))):
-            parts[index] = (parts[index] - onward @ flow) @ inverse
-            flow = parts[index] @ step.before + step.through @ flow
-        return np.concatenate(parts)
+            parts[index] = (parts[index] - flow @ onward.T) @ inverse
+            flow = parts[index] @ step.before + flow @ step.through.T
+        return np.concatenate(parts, axis=-1)
 
     return solve
 

@@ -30,6 +30,8 @@ class ChainStep:
     qubits: range
     num_inputs: int
     error: float
+    rates: np.ndarray | None = None
+    """The derivatives of the circuit's phase and angles, shape (directions, 1 + angles)."""
 
 
 @dataclass(frozen=True)

@@ -17,52 +17,55 @@ from ..workers import one_blas_thread
 from .goal import Goal
 from .purification import Purification
 from .result import ChainFit, measured
-from .staircase import Staircase
+from .staircase import Networks, Staircase
+
+State = tuple[Sequence[np.ndarray], float, float]
+"""Tensors, and the tolerances of the whole and of a step."""
 
 
 def fit_alike(
-    first: ChainFit,
-    states: Sequence[tuple[Sequence[np.ndarray], float, float]],
+    starts: Sequence[Networks],
+    states: Sequence[State],
     *,
+    refit: bool = False,
     seed: int = 0,
     edges: Collection[tuple[int, int]] | None = None,
     tick: Callable[[], object] | None = None,
 ) -> list[ChainFit]:
-    """Fits of one layout for states (tensors, tolerance, step tolerance), the hardest first.
+    """Fits of one layout for several states, the hardest first.
 
-    ``first`` is a fit of the first state, which must be complex if any is.
+    ``starts`` have one layout, and are complex if any state is. They are fitted to the first
+    states, or with ``refit`` to states near those.
     """
     from .evaluator import Evaluator
     from .search import ChainSearch
 
-    assert first.networks is not None
-    evaluator, rng = Evaluator(first.networks.real, tick), random.Random(seed)
-    done = [list(first.networks.steps)]
+    evaluator, rng = Evaluator(starts[0].real, tick), random.Random(seed)
+    done = [list(start.steps) for start in starts]
 
     def pad(old: Sequence[Network], new: Sequence[Network]) -> None:
-        done[:] = [list(map(_padded, networks, old, new)) for networks in done]
+        done[:] = [list(map(padded, networks, old, new)) for networks in done]
 
     with one_blas_thread():
         targets = [Purification(tensors) for tensors, _, _ in states]
         goals = [Goal(whole**2, step**2) for _, whole, step in states]
-        staircase = Staircase(len(targets[0]), first.networks.memory, edges)
-        for target, goal in zip(targets[1:], goals[1:], strict=True):
-            search = ChainSearch(
-                target, staircase, goal.scaled(0.95), 0.0, math.inf, evaluator, rng
-            )
-            networks = search.follow(done[-1], pad)
-            done.append(networks)
+        staircase = Staircase(len(targets[0]), starts[0].memory, edges)
+        for index in range(0 if refit else len(starts), len(states)):
+            goal = goals[index].scaled(0.95)
+            search = ChainSearch(targets[index], staircase, goal, 0.0, math.inf, evaluator, rng)
+            networks = search.follow(done[min(index, len(done) - 1)], pad)
+            done[index : index + 1] = [networks]
         fits = []
         for networks, target, goal in zip(done, targets, goals, strict=True):
             circuits = {
                 network: lower_rigidly(network, evaluator.real) for network in set(networks)
             }
-            own = replace(first.networks, steps=networks, cell=())
+            own = replace(starts[0], steps=networks, cell=())
             fits.append(measured(own, circuits, target.tensors, staircase, goal))
         return fits
 
 
-def _padded(network: Network, old: Network, new: Network) -> Network:
+def padded(network: Network, old: Network, new: Network) -> Network:
     """``network``, which has the layout of ``old``, with the gates that ``new`` adds to that."""
     if new is old:
         return network

@@ -139,7 +139,8 @@ def test_too_large_a_bond_is_not_searched_and_names_what_is_in_reach():
 @pytest.mark.parametrize("terms", [ISING, TWISTED])
 def test_several_states_share_one_list_of_gates(terms):
     states = [(chain(terms, beta, 6), 2e-2, 1e-2) for beta in (4, 2, 0.5, 0)]
-    fits = fit_alike(fit_chain(states[0][0], 2e-2, step_tolerance=1e-2, effort=0.1), states)
+    first = fit_chain(states[0][0], 2e-2, step_tolerance=1e-2, effort=0.1)
+    fits = fit_alike([first.networks], states)
     assert len({tuple(step.circuit.gates for step in fit.steps) for fit in fits}) == 1
     for fit, (tensors, _, _) in zip(fits, states, strict=True):
         assert fit.met and gate_error(gates_of(fit), tensors) < fit.error + 1e-6 < 2e-2

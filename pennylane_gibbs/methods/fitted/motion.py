@@ -1,0 +1,48 @@
+"""The derivatives that searched bond steps must follow."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...synthesis.chains import Derivatives
+from ..bonds import Chain
+from ..exact.slopes import Slopes
+from ..exact.tangents import Frame
+from ..problem import Problem
+
+# The derivatives are computed to this share of the accuracy, as their misses are measured by them.
+_FINENESS = 0.1
+# Parameters times the qubits of a chain. The rates of each are solved for all steps at once.
+_MOST_RATES = 2**18
+
+
+class Motion:
+    """Of one chain, in the trainable parameters of ``problem``."""
+
+    def __init__(self, chain: Chain, problem: Problem) -> None:
+        self._slopes = Slopes(replace(chain, tolerance=_FINENESS * chain.tolerance), problem)
+        self._qubits, directions = sum(chain.system.qubits), self._slopes.directions
+        self.parameters = np.array(sorted(directions), int)
+        """Those that move it."""
+        speeds = np.array([np.abs(directions[p].data).max() for p in self.parameters.tolist()])
+        self.units = np.abs(chain.system.coefficients).max(initial=1) / speeds
+        """How far each goes to move a coefficient of βH by the largest one, or by 1 if more."""
+
+    @property
+    def is_affordable(self) -> bool:
+        """Whether the time and the memory stay in bounds."""
+        return self._slopes.is_affordable and len(self.parameters) * self._qubits <= _MOST_RATES
+
+    def derivatives(self, tensors: Sequence[np.ndarray]) -> Derivatives:
+        """Those for one unit of each parameter, as changes of tensors that are near the state."""
+        rows = [[np.zeros(0, int)] for _ in tensors]
+        moves = [[np.zeros((0, *tensor.shape))] for tensor in tensors]
+        sizes, outside = np.zeros((2, len(tensors), len(self.parameters)))
+        for site, moving, change in self._slopes.changes(Frame(tensors, self._slopes.each / 100)):
+            own = np.searchsorted(self.parameters, moving)
+            rows[site].append(own)
+            moves[site].append(change.tensor * self.units[own].reshape(-1, 1, 1, 1, 1))
+            sizes[site, own], outside[site, own] = change.carried, change.missed
+        joined = [(np.concatenate(rows.pop()), np.concatenate(moves.pop())) for _ in tensors]
+        return Derivatives(joined[::-1], sizes * self.units, outside * self.units)
