@@ -37,6 +37,8 @@ from .fitter import Fitter
 _CHEAP = 30
 # A probe, or growth, ends at up to this many times the CNOTs that annealing leaves.
 _OVERSHOOT = 2.5
+# A step that retains one more qubit takes up to this many times the CNOTs.
+_A_QUBIT = 3.0
 # From this many qubits on, a chain that repeats is judged by a probe of its middle step. The
 # probes of such narrow steps end at up to this many times what annealing leaves.
 _LONG, _NARROW_OVERSHOOT = 100, 1.4
@@ -58,7 +60,7 @@ class Race:
         self.problem, self._bonds, self._cost = problem, bonds, cost
         self._entries: list[Preparation] = []
         self._refusal = AccuracyError("")
-        self._tried, self._most, self.shortfall = False, inf, inf
+        self._tried, self._most, self.shortfall = 0.0, inf, inf
 
     @cached_property
     def _chains(self) -> Chains | None:
@@ -178,7 +180,7 @@ class Race:
         )
 
     def probed(self, plan: Survey | AccuracyError) -> float:
-        """Roughly the CNOTs of the widest Petz steps: infinite if they resist, and 0 if cheap."""
+        """Roughly the CNOTs of the Petz steps: infinite if they resist, and 0 if cheap."""
         if isinstance(plan, AccuracyError):
             return inf
         widths = [plan.system.width(step.retained) for step in plan.steps]
@@ -190,12 +192,14 @@ class Race:
         cnots = probe(target, self.problem.settings.seed)
         if cnots <= _CHEAP and not spare:
             return 0
-        return cnots * sum(width + spare >= widest for width in widths)
+        return cnots * sum(_A_QUBIT ** min(width + spare - widest, 0) for width in widths)
 
     def _try_bonds(self, most: float) -> None:
-        if not self._tried and self._chains is not None:
-            found = self._bonds.fit(self._chains, most := min(most, self._most))
-            self._tried, self.shortfall = True, self._bonds.shortfall if most == inf else inf
+        """Search them, unless that has succeeded, or has failed with about as many CNOTs."""
+        if (most := min(most, self._most)) > 2 * self._tried and self._chains is not None:
+            found = self._bonds.fit(self._chains, most)
+            self._tried = inf if found else most
+            self.shortfall = self._bonds.shortfall if most == inf else inf
             if found is not None and fits_work_wires(found, self.problem):
                 self._entries.append(found)
 
