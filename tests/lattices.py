@@ -21,6 +21,13 @@ def plaquettes(rows, columns, field=0.0):
     return PauliSentence(terms | fields)
 
 
+def hoop(rows, columns):
+    """The edges of a strip whose last row is joined to its first."""
+    size = rows * columns
+    across = [(site, site + 1) for site in range(size) if (site + 1) % columns]
+    return across + [(site, (site + columns) % size) for site in range(size)]
+
+
 def onsager_bond(beta):
     """⟨ZZ⟩ on a bond of the infinite square lattice."""
     modulus = 2 * np.tanh(2 * beta) / np.cosh(2 * beta)

@@ -1,7 +1,7 @@
 """What every method returns: steps that are gates, on numbered sites."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
 from math import inf
@@ -12,7 +12,7 @@ from ..model.hamiltonian import Model
 from ..model.hardware import Pair
 from ..model.options import Settings
 from ..planning.plan import Plan, Step, assign_layers
-from .gates import StepGates
+from .gates import ListedGates, StepGates
 from .transport import Route
 
 
@@ -38,6 +38,13 @@ class PreparedStep:
         Those of a Petz step are the retained sites, the new ones, and the latter's purifiers.
         """
         return self.bond_qubits or model.petz_qubits(self.retained, self.new)
+
+    @property
+    def amends(self) -> bool:
+        """Whether it is a unitary that goes on with the Petz step before it, for its ``new``."""
+        if self.bond_qubits or not isinstance(self.gates, ListedGates):
+            return False
+        return self.gates.num_inputs == self.gates.num_qubits
 
     @property
     def moves(self) -> tuple[Pair, ...]:
@@ -92,12 +99,18 @@ class Preparation:
 
     def layers(self) -> list[int]:
         """The earliest layer in which each step can run."""
-        return assign_layers(
-            (*step.retained, *step.new)
-            if step.route is None
-            else (*step.route.places, *chain.from_iterable(step.moves))
-            for step in self.steps
-        )
+        supports: list[tuple[int, ...]] = []
+        owners = []
+        for step in self.steps:
+            if not step.amends:
+                supports.append(())
+            if step.route is None:
+                supports[-1] += (*step.retained, *step.new)
+            else:
+                supports[-1] += (*step.route.places, *chain.from_iterable(step.moves))
+            owners.append(len(supports) - 1)
+        layers = assign_layers(supports)
+        return [layers[owner] for owner in owners]
 
     def finished(self, model: Model) -> list[list[int]]:
         """For each step, the purifiers that no later one acts on."""
@@ -119,13 +132,20 @@ class Preparation:
 
     def plan(self, model: Model, settings: Settings, labels: Sequence[Hashable]) -> Plan:
         """As its user sees it, with qubit i of the system on the wire ``labels[i]``."""
-        size, rows, used = model.num_qubits, [], set[int]()
+        size, rows, used = model.num_qubits, list[Step](), set[int]()
         for step, layer, count in zip(self.steps, self.layers(), self.cnots, strict=True):
             qubits = step.qubits(model)
             new = tuple(labels[q] for q in qubits if q < size and q not in used)
             retained = tuple(labels[q] for q in qubits if q < size and q in used)
             purifiers = tuple(labels[q - size] for q in qubits if q >= size and q in used)
-            rows.append(Step(new, retained, step.error, layer, count, purifiers))
+            if step.amends:
+                main = rows.pop()
+                further = tuple(wire for wire in retained if wire not in main.retained + main.new)
+                rows.append(
+                    replace(main, retained=further + main.retained, cnots=main.cnots + count)
+                )
+            else:
+                rows.append(Step(new, retained, step.error, layer, count, purifiers))
             used.update(qubits)
         edges = {
             (labels[first], labels[second]): None

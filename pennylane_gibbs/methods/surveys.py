@@ -26,6 +26,7 @@ def common_surveys(problems: Sequence[Problem], demands: Demands) -> list[tuple[
     """For each temperature the same steps, which retain every site that any of them needs."""
     found: dict[Problem, tuple[Survey, Settings]] = {}
     common: Required = {}
+    demands = replace(demands, amends=False)  # they would differ from one temperature to the next
     terms = None
     while stale := [
         p for p in coldest_first(problems) if p not in found or retained_sets(found[p][0]) != common

@@ -101,7 +101,7 @@ class ComponentPlanner:
             wires = int(min(request.demands.table_wires, most))
             atlas = FrontierAtlas(system, allowance.aim, wires)
         elif route is Route.NETWORK:
-            atlas = NetworkAtlas(system, allowance.aim, bool(request.settings.watched))
+            atlas = NetworkAtlas(system, allowance.aim, request)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
         bearable = min(allowance.step, allowance.whole / sqrt(len(system)))

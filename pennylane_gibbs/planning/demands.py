@@ -17,5 +17,7 @@ class Demands:
     """Whether gates pay for every site of a step's patch, so that it must be the smallest."""
     table_wires: int = 0
     """The most wires of a classical step that comes as a table. Zero if it needs matrices."""
+    amends: bool = False
+    """Whether a step may be wider than ``max_wires``, as an isometry and its amendments."""
     patient: bool = True
     """Whether to diagonalise as a last resort, where that takes minutes."""

@@ -98,7 +98,7 @@ class FrontierSolver:
         self._latest: dict[int, Conditional] = {}
 
     def varied(self, coefficients: np.ndarray) -> "FrontierSolver":
-        """See :meth:`Solver.varied`."""
+        """See :meth:`SmoothSolver.varied`."""
         system = self.system.with_coefficients(coefficients)
         return FrontierSolver(system, self._layers, _FOR_DIFFERENCES, False)
 

@@ -27,7 +27,7 @@ class SeriesSolver:
         self._ideals: dict[tuple, tuple[Pieces, float]] = {}
 
     def varied(self, coefficients: np.ndarray) -> "SeriesSolver":
-        """See :meth:`Solver.varied`."""
+        """See :meth:`SmoothSolver.varied`."""
         return SeriesSolver(self.system.with_coefficients(coefficients), self._order, self._solved)
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -57,7 +57,12 @@ class Solver(Protocol):
     ) -> StepError:
         """The error of ``isometry`` as this step."""
 
-    def varied(self, coefficients: np.ndarray) -> "Solver":
+
+@runtime_checkable
+class SmoothSolver(Solver, Protocol):
+    """A solver whose steps can be differentiated."""
+
+    def varied(self, coefficients: np.ndarray) -> Solver:
         """A solver for other coefficients, precise enough for finite differences."""
 
 
@@ -83,6 +88,15 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
+class Amendment:
+    """A unitary near 1 that follows an isometry, and makes its step depend on one more site."""
+
+    places: tuple[int, ...]
+    """Those of its sites among the retained ones. The new site and its purifier follow them."""
+    unitary: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Recovery:
     """The arrays of a step, on the levels in use. Equal steps share one."""
 
@@ -94,6 +108,8 @@ class Recovery:
     qubits: tuple[int, ...]
     """Both of these list the retained sites, then the new ones."""
     num_retained: int
+    amendments: tuple[Amendment, ...] = ()
+    """One for each of the first retained sites, which ``isometry`` and ``weight`` do not read."""
 
     @property
     def is_table(self) -> bool:

@@ -12,6 +12,7 @@ from ..model.graph import distances
 from ..model.options import Settings
 from ..model.system import System
 from .atlas import Atlas
+from .network_steps import NetworkSolver
 from .patches import Patches
 from .request import Request
 from .step import PlannedStep, Recovery, Region
@@ -124,7 +125,8 @@ def _judged(
     weight: np.ndarray,
 ) -> Recovery:
     """``isometry`` as a step in the region's own numbers."""
-    system, error = region.solver.system, region.solver.measure(prepared, retained, new, isometry)
+    solver = region.solver
+    system, error = solver.system, solver.measure(prepared, retained, new, isometry)
     error = replace(
         error,
         total=min(hypot(error.total, unseen), 2.0),
@@ -133,7 +135,8 @@ def _judged(
     )
     levels = tuple(system.levels[site] for site in (*retained, *new))
     qubits = tuple(system.qubits[site] for site in (*retained, *new))
-    return Recovery(isometry, weight, error, region.spread, levels, qubits, len(retained))
+    later = solver.amendments(retained, new) if isinstance(solver, NetworkSolver) else ()
+    return Recovery(isometry, weight, error, region.spread, levels, qubits, len(retained), later)
 
 
 def retained_by_radius(

@@ -9,7 +9,7 @@ import scipy.sparse
 from ..model.system import System
 from ..thermal.differences import central_differences, second_differences
 from ..thermal.petz import isometry_tangents
-from .step import PlannedStep, Recovery, Region, Tangents
+from .step import PlannedStep, Recovery, Region, SmoothSolver, Tangents
 from .windows import WindowSolver
 
 
@@ -62,6 +62,7 @@ def _changes(
     """For each step, the derivatives of ``isometry @ weight``, and any second one."""
 
     def roots(coefficients: np.ndarray) -> list[np.ndarray]:
+        assert isinstance(region.solver, SmoothSolver)
         solver = region.solver.varied(coefficients)
         return [np.matmul(*solver.petz(*shape)) for shape in shapes]
 

@@ -37,7 +37,7 @@ class WindowSolver:
         self._errors: LRUCache = LRUCache(16)
 
     def varied(self, coefficients: np.ndarray) -> "WindowSolver":
-        """See :meth:`Solver.varied`."""
+        """See :meth:`SmoothSolver.varied`."""
         system = self.system.with_coefficients(coefficients)
         return WindowSolver(system, self._finely(system), self._finely, self._reach)
 

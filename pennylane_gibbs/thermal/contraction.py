@@ -4,7 +4,8 @@ Bonds keep fewer indices the further out they lie, down to the message alone. Wh
 contracted exactly, so every loop through it corrects belief propagation.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf, log
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ _SLOWEST = 0.8  # decay of a bond's effect with distance; in an ordered phase, t
 _NEAR, _FAR = (1.0, 0.6, 0.4), 0.07
 _PRIORITY = (2.0, 1.6, 1.4, 1.0)
 _MOST_TIPPED = 400  # sites
+_MOST_ENTRIES = 2**26  # of a tensor
 _MOVE = 30  # multiplications that take as long as to move one number
 _TURNS = np.arange(24) * np.pi / 24 + 0.01
 _DIRECTIONS = np.hstack(
@@ -40,11 +42,13 @@ class Patch(NamedTuple):
     middle: int
     threshold: float
     """About the largest effect of an index that was dropped."""
+    mixed: bool = False
+    """Whether it is for the network's phases, each in turn."""
 
 
-def decay(network: Network, site: int) -> float:
-    """About how much less a bond matters near ``site``, for each step that an end is further."""
-    leading = max(network.weights[bond][1:2].sum() for bond in network.legs[site])
+def decay(network: Network, sites: Iterable[int]) -> float:
+    """About how much less a bond matters near ``sites``, for each step that an end is further."""
+    leading = network.spectra[[bond for site in sites for bond in network.legs[site]], 0].max()
     return min(max(3 * leading, 0.05), _SLOWEST)
 
 
@@ -54,37 +58,62 @@ def patch_radius(rate: float, threshold: float) -> int:
 
 
 def patch_round(
-    network: Network, sites: Sequence[int], threshold: float, budget: float, count: int
+    network: Network,
+    sites: Sequence[int],
+    threshold: float,
+    budget: float,
+    count: int,
+    *,
+    severed: Collection[int] = (),
+    left: float = 1.0,
+    local: bool = False,
 ) -> Patch:
     """The patch for ``threshold`` among the first ``count`` sites, or the finest within ``budget``.
 
-    The budget is in multiplications.
+    The budget is in multiplications. The bonds that are ``severed`` keep only their messages.
+    If a twin will correct the patch, ``left`` is the share that it leaves of a leading index.
+    Unless it may be ``local``, that of a tipped network is whole, or has an infinite threshold.
     """
-    system, bonds, core = network.system, network.bonds, linked(network.system, sites)
-    rate = max(decay(network, site) for site in distances(system, sites, 2))
+    system, rate = network.system, decay(network, distances(network.system, sites, 2))
     # The weights of two branches depend on the field at every site, however far.
-    whole = network.tipped and count <= _MOST_TIPPED
-    depth = distances(system, core, inf if whole else patch_radius(rate, threshold), count.__gt__)
-    inside = {bond for site in depth for bond in network.legs[site]}
-    effects = {}
-    for bond in sorted(bond for bond in inside if all(site in depth for site in bonds[bond])):
-        weights, steps = network.weights[bond][1:], sum(depth[site] for site in bonds[bond])
-        # A faint index acts only together with the leading ones, and so fades sooner.
-        rates = rate * (weights / weights[:1]) ** 0.2
-        if whole:
-            rates[:1] = 1
-        own = weights * (_NEAR[steps] if steps < 3 else _FAR * rates ** (steps - 2))
-        # If the budget is short, near bonds give way last: to cut them breaks positivity.
-        effects[bond] = threshold * (own / threshold) ** _PRIORITY[min(steps, 3)]
+    whole = network.tipped and count <= _MOST_TIPPED and not local
+    radius = inf if whole else patch_radius(rate, threshold)
+    depth = distances(system, linked(system, sites), radius, count.__gt__)
+    touched = Counter(bond for site in depth for bond in network.legs[site] if bond not in severed)
+    inside = np.array(sorted(bond for bond, ends in touched.items() if ends == 2), int)
+    pairs, weights = [network.bonds[bond] for bond in inside], network.spectra[inside]
+    steps = np.array([depth[a] + depth[b] for a, b in pairs], int)[:, None]
+    # A faint index acts only together with the leading ones, and so fades sooner.
+    rates = rate * (weights / weights[:, :1].clip(1e-300)) ** 0.2
+    effects = _effects(weights, rates, steps, threshold)
+    if whole:  # however rare the messages make a flip, a far field may call for it
+        effects[:, 0] = weights[:, 0] > 0
+    if left < 1:  # a step hardly feels the faint indices that are far from its new site
+        away = distances(system, sites[-1:], 4)
+        further = np.array([away.get(a, 5) + away.get(b, 5) - 1 for a, b in pairs], int)[:, None]
+        effects[:, 1:] = _effects(weights, rates, np.maximum(steps, further), threshold)[:, 1:]
+        effects[:, :1] *= np.where(steps > 0, left, 1)
+    tried, cost = None, inf
     while True:
-        ranks = {bond: 1 + int((own > threshold).sum()) for bond, own in effects.items()}
-        ranks = {bond: rank for bond, rank in ranks.items() if rank > 1}
-        order, middle, cost = _ordered(bonds, ranks, sites)
+        counts = 1 + (effects > threshold).sum(axis=1)
+        ranks = dict(zip(inside[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True))
+        if ranks != tried:
+            tried, (order, middle, cost) = ranks, _ordered(network.bonds, ranks, sites)
         if cost <= budget or not ranks:
             break
         threshold *= 1.4 if cost < 30 * budget else 2.5
-    unsure = network.tipped and len(order) < count
+    unsure = network.tipped and len(order) < count and not local
     return Patch(ranks, order, middle, inf if unsure else threshold)
+
+
+def _effects(
+    weights: np.ndarray, rates: np.ndarray, steps: np.ndarray, threshold: float
+) -> np.ndarray:
+    """For bonds whose ends are so many ``steps`` out, in all, the effect of each index."""
+    near = np.take(_NEAR, steps, mode="clip")
+    own = weights * np.where(steps < 3, near, _FAR * rates ** (steps - 2).clip(0))
+    # If the budget is short, near bonds give way last: to cut them breaks positivity.
+    return threshold * (own / threshold) ** np.take(_PRIORITY, steps, mode="clip")
 
 
 def contract(network: Network, patch: Patch, opened: Mapping[int, np.ndarray]) -> np.ndarray:
@@ -105,6 +134,14 @@ def contract(network: Network, patch: Patch, opened: Mapping[int, np.ndarray]) -
     ends = patch.order[: patch.middle], patch.order[patch.middle :][::-1]
     tensor, labels = _joined(absorbed(ends[0]), absorbed(ends[1]))
     return tensor.transpose([labels.index(~site) for site in opened])
+
+
+def joining_ratio(network: Network, site: int, patch: Patch) -> float:
+    """By how much the bonds of ``site`` multiply the sum over ``patch``."""
+    traced = network.tensors[site][0]
+    both = np.array([traced, np.zeros(traced.shape)])
+    both[1].flat[0] = 1  # the site with its bonds cut
+    return float(np.divide(*contract(network, patch, {site: both})))
 
 
 def _joined(first: Labelled, second: Labelled) -> Labelled:
@@ -151,9 +188,8 @@ def _ordered(
         np.add.at(sums, (np.arange(len(orders))[:, None], places[..., end]), bits)
     cut, letters = np.cumsum(starts - stops, axis=1), 2 * np.isin(nodes, sites)[orders]
     behind = np.cumsum(letters, axis=1)
-    forth = np.exp2(cut + behind) * (np.exp2(stops) + _MOVE)
-    back = np.exp2(cut - starts + stops + 2 * len(sites) - behind + letters)
-    back *= np.exp2(starts) + _MOVE
+    sizes = np.exp2([cut + behind, cut - starts + stops + 2 * len(sites) - behind + letters])
+    forth, back = np.where(sizes > _MOST_ENTRIES, inf, sizes) * (np.exp2([stops, starts]) + _MOVE)
     costs = np.cumsum(forth, axis=1) + np.exp2(cut + 2 * len(sites))
     costs[:, :-1] += np.cumsum(back[:, :0:-1], axis=1)[:, ::-1]
     best, last = np.unravel_index(costs.argmin(), costs.shape)

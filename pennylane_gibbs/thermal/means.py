@@ -58,6 +58,9 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
     first = next((level for level in range(1, len(AIMS)) if AIMS[level] <= aim), len(AIMS) - 1)
     supports = [tuple(site for site, _ in word) for word in words]
     near = _felt(system, {*supports}, first)
+    if len(near) < len(system) and LatticeState(system.patch(near), 1).network.ordered:
+        # What lies outside may tip or twist it.
+        near = list(range(len(system))) if LatticeState(system, 1).network.tipped else near
     whole, system, place = system, system.patch(near), {site: i for i, site in enumerate(near)}
     supports = [tuple(place[site] for site in support) for support in supports]
     means, errors = np.full(len(words), np.nan), np.full(len(words), inf)
@@ -104,7 +107,7 @@ def _words_of(state: Marginal) -> np.ndarray:
 def _felt(system: System, supports: set[tuple[int, ...]], level: int) -> list[int]:
     """The sites that any patch of these supports could hold, and two shells more."""
     sample, places = sample_round(system)
-    radius = patch_radius(decay(LatticeState(sample, 1).network, places[0]), AIMS[level] / 100)
+    radius = patch_radius(decay(LatticeState(sample, 1).network, places[:1]), AIMS[level] / 100)
     core = {site for support in supports for site in linked(system, support)}
     return sorted(distances(system, core, radius + 1))
 
@@ -141,7 +144,7 @@ def _checked(
     means, lack = corrected(fine, patch)
     nearer = corrected(fine, fine.patch(sites, COARSER * patch.threshold, effort))[0]
     rougher = corrected(coarse, coarse.patch(sites, patch.threshold, effort))[0]
-    of_level = 2 * np.abs(means - rougher) + np.abs(lack)
+    of_level = 2 * np.abs(means - rougher) + np.abs(lack) + (patch.mixed and fine.weighing.error)
     return np.stack(
         [means, of_level, MARGIN * np.abs(means - nearer) + patch.threshold / 2], axis=-1
     )

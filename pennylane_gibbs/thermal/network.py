@@ -5,22 +5,21 @@ is real for any Hamiltonian. It is cooled by the simple update (Jiang et al., ar
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from math import log
 
 import numpy as np
 import scipy.linalg
 
 from ..model.system import System
+from .branches import Messages, branches_of, is_twisted, leans, propagated, wall_chance
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _MAX_DEGREE, _MAX_STRENGTH = 8, 30
 _PAIRS = np.einsum("pab,qcd->pqacbd", PAULIS, PAULIS).reshape(16, 4, 4)
+_MOST_WALLS, _FAINTEST = 0.03, 1e-5
 _ROUNDS = 6  # of belief propagation. More would let rounding pick a branch of an ordered phase.
-
-Messages = dict[tuple[int, int], np.ndarray]
-"""What comes into a site along a bond."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +36,22 @@ class Network:
     """How much each index of a bond carries. They fall from 1."""
     log_norm: float
     """ln Z with every bond cut."""
-    tipped: bool
-    """Whether it may be ordered, with a field that favours one branch."""
+    ordered: bool = False
+    """Whether its correlations may have any length."""
+    tipped: bool = False
+    """Whether it is ordered, and a field or a twist makes every site matter to every other."""
+    phases: tuple["Network", ...] = ()
+    """If it is tipped and wide, the same network with the messages of each branch."""
+    walls: float = 0.0
+    """An estimate of the probability of the states that neither of these has."""
+
+    @cached_property
+    def spectra(self) -> np.ndarray:
+        """The weights past the first, with a row for each bond, padded with zeros."""
+        found = np.zeros((len(self.bonds), max(map(len, self.weights))))
+        for row, weights in zip(found, self.weights, strict=True):
+            row[: len(weights) - 1] = weights[1:]
+        return found
 
 
 def suits_network(system: System) -> bool:
@@ -72,7 +85,17 @@ def cool_network(system: System, sweeps: int, cutoff: float, max_bond: int) -> N
             weights[index], log_norm = values / values[0], log_norm + log(values[0])
             for site, end, own in zip(bonds[index], ends, maps, strict=True):
                 tensors[site] = end.mapped(own / values[0] ** 0.5)
-    return _in_message_gauge(Network(system, tensors, bonds, legs, weights, log_norm, False))
+    network = Network(system, tensors, bonds, legs, weights, log_norm)
+    into = propagated(network, _ROUNDS)
+    if not (branches := branches_of(network, into)):
+        return _in_gauge(network, into)
+    twisted = is_twisted(system)
+    found = replace(_in_gauge(network, into), ordered=True, tipped=twisted or leans(network, into))
+    if twisted or not found.tipped or (walls := wall_chance(network, branches)) > _MOST_WALLS:
+        return found
+    if np.median([abs(branches[0][key] @ branches[1][key]) for key in into]) > 1 - 1e-4:
+        branches = branches[:1]  # the field has left only one
+    return replace(found, phases=tuple(_in_gauge(network, own) for own in branches), walls=walls)
 
 
 def _gates(system: System, time: float) -> dict[tuple[int, int], np.ndarray]:
@@ -128,7 +151,9 @@ def _truncated(
     squares, basis = scipy.linalg.eigh(pair @ pair.T, subset_by_index=wanted, check_finite=False)
     values = np.sqrt(squares[::-1].clip(0))
     # To split a multiplet would break its symmetry, so the cut is at a gap.
-    fits = (values > cutoff * values[0]) & (values > 1.001 * np.append(values[1:], 0))
+    # A far field may call for a flip that is rare here, so the second index always stays.
+    least = np.where(np.arange(len(values)) < 2, min(cutoff, _FAINTEST), cutoff)
+    fits = (values > least * values[0]) & (values > 1.001 * np.append(values[1:], 0))
     gaps = np.flatnonzero(fits[:max_bond])
     values = values[: gaps[-1] + 1 if len(gaps) else max_bond]
     basis = basis[:, ::-1][:, : len(values)]
@@ -157,11 +182,9 @@ def _balanced(maps: list[np.ndarray], ends: list[_End]) -> tuple[list[np.ndarray
     return [scales * turn @ own for turn, own in zip(turns, maps, strict=True)], values
 
 
-def _in_message_gauge(network: Network) -> Network:
-    tensors, bonds, legs = network.tensors, network.bonds, network.legs
-    start = {(s, b): np.eye(len(network.weights[b]))[0] for s, row in enumerate(legs) for b in row}
-    into = _propagated(network, start, _ROUNDS)
-    tipped = _is_tipped(network, into)
+def _in_gauge(network: Network, into: Messages) -> Network:
+    """The network with these messages as index 0."""
+    tensors, bonds, legs = list(network.tensors), network.bonds, network.legs
     weights, log_norm = [], network.log_norm
     for bond, (first, second) in enumerate(bonds):
         ours, theirs, root = into[first, bond], into[second, bond], network.weights[bond] ** 0.5
@@ -176,37 +199,4 @@ def _in_message_gauge(network: Network) -> Network:
     for site, tensor in enumerate(tensors):
         log_norm += log(abs(tensor.flat[0]))
         tensors[site] = np.ascontiguousarray(tensor / tensor.flat[0])
-    return Network(network.system, tensors, bonds, legs, weights, log_norm, tipped)
-
-
-def _propagated(network: Network, into: Messages, rounds: int) -> Messages:
-    for _ in range(rounds):
-        into = {
-            (sum(network.bonds[b]) - site, b): _sent(tensor[0], [into[site, c] for c in row], axis)
-            for site, (tensor, row) in enumerate(zip(network.tensors, network.legs, strict=True))
-            for axis, b in enumerate(row)
-        }
-    return into
-
-
-def _is_tipped(network: Network, into: Messages) -> bool:
-    """Whether the messages lean to one branch, and ones that lean the other way stay there."""
-    # A tree orders where the correlations that a site passes on sum to 1, and a lattice later.
-    passed = [[network.weights[bond][1:2].sum() for bond in row] for row in network.legs]
-    leaning = max(np.abs(message[1:2]).sum() for message in into.values())
-    if leaning < 1e-6 or all(sum(row) - min(row) < 1 for row in passed):
-        return False
-    against = {key: message.copy() for key, message in into.items()}
-    for (_, bond), message in against.items():
-        size = abs(message[0]) * network.weights[bond][1:2] ** 0.5
-        message[1:2] = -np.copysign(size, message[1:2])
-    against = _propagated(network, against, 3 * _ROUNDS)
-    return any(abs(into[key] @ against[key]) < 1 - 1e-3 for key in into)
-
-
-def _sent(tensor: np.ndarray, incoming: list[np.ndarray], axis: int) -> np.ndarray:
-    """The message that a traced tensor sends along ``axis``."""
-    tensor = np.moveaxis(tensor, axis, 0)
-    for message in reversed(incoming[:axis] + incoming[axis + 1 :]):
-        tensor = tensor @ message
-    return tensor / np.linalg.norm(tensor)
+    return replace(network, tensors=tensors, weights=weights, log_norm=log_norm)

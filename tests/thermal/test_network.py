@@ -7,7 +7,8 @@ from pennylane_gibbs.thermal import lattice
 from pennylane_gibbs.thermal.lattice import LatticeState
 from pennylane_gibbs.thermal.means import word_means
 from pennylane_gibbs.thermal.partition_network import by_network
-from tests.lattices import classical_mean, dense_means, log_partition
+from pennylane_gibbs.thermal.twin import Twin
+from tests.lattices import classical_mean, dense_means, hoop, log_partition
 from tests.reference import (
     grid,
     heisenberg,
@@ -54,17 +55,56 @@ def test_an_ordered_phase_is_the_symmetric_mixture():
     assert means[1] > 0.95
 
 
-def test_a_weak_field_weighs_both_branches_or_is_refused():
+def test_a_weak_field_weighs_both_branches():
     hamiltonian = lattice_model(grid(8, 8), {"ZZ": -1.0}, {"Z": -0.01})
     system, word = system_of(hamiltonian, 0.7), [((27, "Z"),)]
     (mean,), (error,) = word_means(system, word, 1e-2)
     assert abs(mean - classical_mean(hamiltonian, 0.7, [27])) <= error < 1e-2
     value, error = by_network(system, 0.1)
     assert abs(value - log_partition(hamiltonian, 0.7)[0]) <= error
-    # No patch holds the whole of this one, and the field at its far end decides.
-    fields = {"Z": np.repeat([-0.01, 0.05], 240)}
-    long = system_of(lattice_model(grid(80, 6), {"ZZ": -1.0}, fields), 1.5)
-    assert word_means(long, word, 1e-2)[1] == np.inf
+
+
+def test_a_field_beyond_any_patch_tips_an_ordered_strip():
+    hamiltonian = lattice_model(grid(40, 3), {"ZZ": -1.0}, {"Z": np.repeat([0] * 39 + [-0.5], 3)})
+    (mean,), (error,) = word_means(system_of(hamiltonian, 1.5), [((4, "Z"),)], 2e-2)
+    assert abs(mean - classical_mean(hamiltonian, 1.5, [4])) <= error < 2e-2
+    assert mean > 0.9
+
+
+def test_a_wide_lattice_is_a_mixture_of_its_phases():
+    hamiltonian = lattice_model(grid(10, 10), {"ZZ": -1.0}, {"Z": -0.005})
+    state = LatticeState(system_of(hamiltonian, 1.0), 1)
+    patch = state.patch([55], mixed=True)
+    gap = abs(state.words([55], patch)[3] - classical_mean(hamiltonian, 1.0, [55]))
+    assert patch.mixed
+    assert gap <= state.weighing.error < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("edges", "coupling", "tipped"),
+    [
+        (grid(21, 3), -1.0, False),
+        (hoop(20, 3), 1.0, True),  # it allows walls only in pairs
+        (grid(5, 5, True), -1.0, True),  # an odd torus needs a wall
+        (grid(6, 6, True), -1.0, False),
+    ],
+    ids=["strip", "hoop", "odd torus", "even torus"],
+)
+def test_a_twist_makes_far_sites_matter(edges, coupling, tipped):
+    network = LatticeState(system_of(ising(edges, coupling, 0), 0.9), 0).network
+    assert network.ordered
+    assert network.tipped == tipped
+
+
+def test_the_twin_restores_the_loops_that_a_patch_has_cut():
+    state, sites = LatticeState(system_of(ising(grid(4, 4), field=0.2), 0.3), 2), (5, 6, 8, 9)
+    exact, patch = state.marginal(sites).root, state.patch(sites, 0.1)
+    factor, error = Twin(state.network, whole=False).correction(sites, patch.ranks)
+    raw, corrected = (
+        np.linalg.norm(state.marginal(sites, patch, own).root - exact) for own in (None, factor)
+    )
+    assert corrected < raw / 4
+    assert 0 < error < raw
 
 
 def test_a_word_on_several_parts_is_the_product_of_theirs():

@@ -26,7 +26,7 @@ from .gates import ExactGates, MovingGates
 class ExactMethod(PetzMethod):
     """The gates add no error, so locality may take the whole budget."""
 
-    demands = Demands(0.98, 0.98, max_wires=11, table_wires=MAX_TABLE_QUBITS)
+    demands = Demands(0.98, 0.98, max_wires=11, table_wires=MAX_TABLE_QUBITS, amends=True)
 
     def compile(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile`."""
@@ -85,7 +85,7 @@ class ExactMethod(PetzMethod):
         """Steps on the wires that trainable ones would have, without their derivatives."""
         if problem.recovery is not None:
             return self.compile_recovery(problem.at_rest())
-        demands = replace(self.demands, table_wires=0)
+        demands = replace(self.demands, table_wires=0, amends=False)
         found = survey(problem.system, problem.settings, demands, moving=problem.moving)
         return self.realise(found, problem.settings)
 
@@ -98,14 +98,19 @@ def _type(steps: Sequence[PlannedStep]) -> np.dtype | None:
 
 
 def _constructed(found: Survey, types: Sequence[np.dtype | None]) -> Preparation:
-    made: dict[tuple, ListedGates] = {}
+    made: dict[tuple, list[ListedGates]] = {}
     steps = []
     for step, dtype in zip(found.steps, types, strict=True):
         key = id(step.recovery), id(step.tangents), dtype
         if key not in made:
-            made[key] = _gates(step, dtype)
+            later = (ExactGates(own.unitary) for own in step.recovery.amendments)
+            made[key] = [_gates(step, dtype), *later]
+        core, *amended = made[key]
         moving, error = step.parameters, step.recovery.error.total
-        steps.append(PreparedStep(step.new, step.retained, made[key], error, moving))
+        steps.append(PreparedStep(step.new, step.retained[len(amended) :], core, error, moving))
+        for own, gates in zip(step.recovery.amendments, amended, strict=True):
+            sites = tuple(step.retained[place] for place in own.places)
+            steps.append(PreparedStep(step.new, sites, gates, 0.0))
     return Preparation(steps, found.error, found.phase)
 
 

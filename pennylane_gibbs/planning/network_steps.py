@@ -1,0 +1,252 @@
+"""Steps judged against the marginals of a tensor network.
+
+A window of many sites is costly to contract. So the error of a step is put together by the chain
+rule, from what each prepared site tells about the new one, given a few of the nearer ones.
+
+A wide step is put together in the same way. Its *core* is the isometry of the sites that tell the
+most, and each further one is worked in by an :class:`~.Amendment`.
+"""
+
+from collections.abc import Collection, Sequence
+from math import hypot, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache
+
+from ..model.graph import distances
+from ..thermal.lattice import LatticeState
+from ..thermal.linalg import svd
+from ..thermal.marginal import Marginal
+from ..thermal.petz import petz_isometry
+from .network_windows import REACH, NetworkWindows
+from .step import Amendment, StepError
+
+MOST_AMENDED = 9
+"""The most sites that a step retains besides those of its core."""
+_CORE = 7  # sites; a wider one costs more gates than its amendments would
+_CANDIDATES = 16  # sites
+_OPEN_REACH, _BEHIND = 20, 4  # distances: through the sites to come, and behind the frontier
+_FAINT = 1 / 20  # of the tolerance; after a few such sites in a row, no more are measured
+_FURTHER = -1  # stands for all the sites that were not measured
+_MARGIN = 1.2
+_QUICK, _CLOSE = (4, 0.1), (6, 1.0)  # the most sites given, and the effort of each contraction
+_LEAST, _USUAL, _MOST = 0.08, 0.15, 0.3  # the shares of its gain that an amendment leaves
+
+Gains = dict[int, float]
+
+
+class _Amended(NamedTuple):
+    sites: tuple[int, ...]
+    """The one that it works in, and then those that are given."""
+    unitary: np.ndarray
+    error: float
+
+
+class NetworkSolver:
+    """A :class:`~.Solver` for the steps of the sweep. Their cores retain up to ``room`` sites."""
+
+    def __init__(self, state: LatticeState, tolerance: float, room: int, amends: bool) -> None:
+        self.system, self.state, self._tolerance, self._room = state.system, state, tolerance, room
+        self._amends, self._windows = amends, NetworkWindows(state, tolerance)
+        self._gains = LRUCache[tuple, Gains](1024)
+        self._amended = LRUCache[tuple[int, ...], list[_Amended]](4)
+
+    def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """See :meth:`Solver.petz`. It is that of the core."""
+        core = self._core(retained, new)
+        return petz_isometry(self._windows.solved((*core, *new)).state.root, 2 ** len(core))
+
+    def amendments(self, retained: Sequence[int], new: Sequence[int]) -> tuple[Amendment, ...]:
+        """Those of a step that :meth:`choose` has just found."""
+        found = self._amended.get((*retained, *new), [])
+        return tuple(Amendment(tuple(map(retained.index, own.sites)), own.unitary) for own in found)
+
+    def choose(
+        self,
+        prepared: np.ndarray,
+        new: Sequence[int],
+        tolerance: float,
+        required: Sequence[int],
+        room: int,
+    ) -> tuple[int, ...]:
+        """See :meth:`Solver.choose`. Only the core has to fit ``room``."""
+        gains, room = self.ranked(prepared, new), min(room, self._room)
+        core = tuple(required[-_CORE:] if len(required) > room else required)
+        rest = [site for site in gains if site != _FURTHER and site not in core]
+        while True:
+            full = not rest or len(core) >= room
+            # The cheap part of the error comes first, as it mostly decides.
+            if (lost := self._lost(gains, core, new)) <= tolerance:
+                cut = self._windows.solved((*core, *new)).error
+                if hypot(lost, cut) <= tolerance or lost < cut / 2:  # a wider one is cut more
+                    return core
+            hopeful = len(core) >= _CORE and _USUAL * lost <= tolerance / 2
+            if self._amends and (hopeful or full):
+                retained = self._widened(prepared, core, rest, new, tolerance)
+                total, cut = (
+                    self.measure(prepared, retained, new).total,
+                    self._windows.solved((*core, *new)).error,
+                )
+                if full or total <= tolerance or cut > 0.9 * total:
+                    return retained
+            if full:
+                return core
+            core = (rest.pop(0), *core)
+
+    def measure(
+        self,
+        prepared: np.ndarray,
+        retained: Sequence[int],
+        new: Sequence[int],
+        isometry: np.ndarray | None = None,
+    ) -> StepError:
+        """See :meth:`Solver.measure`. The isometry must be that of :meth:`petz`."""
+        cut = self._windows.solved((*self._core(retained, new), *new)).error
+        left = (own.error for own in self._amended.get((*retained, *new), []))
+        total = hypot(self._lost(self.ranked(prepared, new), retained, new), cut, *left)
+        return StepError(total, total / 2)
+
+    def ranked(self, prepared: np.ndarray, new: Sequence[int]) -> Gains:
+        """The squared error that each site saves, falling.
+
+        Given few others, sites repeat what they tell, which overstates the error. Where that
+        decides whether the tolerance is met, they are measured again, given more.
+        """
+        if (key := (prepared.tobytes(), *new)) not in self._gains:
+            gains = self._chain(prepared, new, *_QUICK)
+            if 0.8 < self.least(gains) / self._tolerance < 3:
+                gains = self._chain(prepared, new, *_CLOSE)
+            self._gains[key] = gains
+        return self._gains[key]
+
+    def least(self, gains: Gains) -> float:
+        """About the error that the widest step leaves."""
+        sites = [site for site in gains if site != _FURTHER]
+        lost = _lost(gains, sites[: self._room])
+        if not self._amends:
+            return lost
+        return min(hypot(_lost(gains, sites[: self._room + MOST_AMENDED]), _USUAL * lost), lost)
+
+    def _lost(self, gains: Gains, retained: Sequence[int], new: Sequence[int]) -> float:
+        """Many sites together can show a domain wall that no few of them do."""
+        return max(_lost(gains, retained), _MARGIN * self._windows.floor(retained, new[0]))
+
+    def _core(self, retained: Sequence[int], new: Sequence[int]) -> Sequence[int]:
+        return retained[len(self._amended.get((*retained, *new), [])) :]
+
+    def _chain(self, prepared: np.ndarray, new: Sequence[int], most: int, effort: float) -> Gains:
+        exposed, places = self._candidates(prepared, new)
+        gains: Gains = {}
+        latest: tuple[list[float], list[float]] = [], []  # of the shielded and the exposed sites
+        for site in sorted(places, key=places.__getitem__):
+            own = latest[site in exposed]
+            faint = len(own) > 3 and max(own[-3:]) < (_FAINT * self._tolerance) ** 2
+            if faint or len(own) == _CANDIDATES:
+                continue
+            sites = (site, *self._given(site, gains, gains)[-most:], *new)
+            if site in exposed:
+                window = self._windows.exposed(sites, effort).state
+            else:
+                window = self._windows.shielded(sites, effort, gains)
+            before, after, weight = _before_and_after(window)
+            gain = np.linalg.norm((after - before) @ weight) ** 2
+            gains[site] = float(f"{gain + 1e-24:.2e}")  # rounding keeps ties in order
+            own.append(gains[site])
+        gains = dict(sorted(gains.items(), key=lambda pair: -pair[1]))
+        # Those that were left out are taken to add as much as the last quarter did.
+        left = {site in exposed for site in places if site not in gains}
+        rests = (own[3 * len(own) // 4 :] for own in latest)
+        return gains | {_FURTHER: sum(sum(rest) for kind, rest in enumerate(rests) if kind in left)}
+
+    def _candidates(
+        self, prepared: np.ndarray, new: Sequence[int]
+    ) -> tuple[set[int], dict[int, int]]:
+        """The frontier, and for it and the sites behind it, how long a way leads to ``new``."""
+        neighbours, places = self.system.neighbours, dict[int, int]()
+        for site, depth in distances(self.system, new, _OPEN_REACH, new[0].__lt__).items():
+            for other in filter(prepared.__getitem__, neighbours[site]):
+                places.setdefault(other, depth + 1)
+        exposed = {*places}
+        for site in distances(self.system, exposed, _BEHIND, prepared.__getitem__):
+            if site not in exposed:
+                places[site] = 3 + min(places[s] for s in neighbours[site] if s in places)
+        return exposed, places
+
+    def _given(self, site: int, among: Collection[int], gains: Gains) -> list[int]:
+        """Those that are near ``site`` or tell much come last."""
+        apart = distances(self.system, [site], REACH)
+        return sorted(among, key=lambda s: apart.get(s, REACH) - log(gains.get(s, 1e-24)) / 2)[::-1]
+
+    def _widened(
+        self,
+        prepared: np.ndarray,
+        core: tuple[int, ...],
+        rest: Sequence[int],
+        new: Sequence[int],
+        tolerance: float,
+    ) -> tuple[int, ...]:
+        """``core``, and before it as many sites as are worth amending it for."""
+        gains, retained, found = self.ranked(prepared, new), core, list[_Amended]()
+        spent = self._windows.solved((*core, *new)).error
+        for site in rest[:MOST_AMENDED]:
+            lost = self._lost(gains, retained, new)
+            if hypot(lost, spent) <= tolerance or lost < spent / 3:
+                break
+            own = self._amendment(site, self._given(site, retained, gains), new, tolerance)
+            if own.error > _MARGIN * sqrt(gains[site]):
+                continue
+            found.append(own)
+            retained, spent = (site, *retained), hypot(spent, own.error)
+        self._amended[*retained, *new] = found
+        return retained
+
+    def _amendment(
+        self, site: int, given: Sequence[int], new: Sequence[int], tolerance: float
+    ) -> _Amended:
+        """What ``site`` adds hardly depends on the first sites ``given``, as the next ones show."""
+        (most, effort), fewer = _CLOSE, _QUICK[0]
+        sites, cut = (site, *given[-most:], *new), 0.0
+        if max(self.system.neighbours[site]) >= new[0]:
+            window, cut = self._windows.exposed(sites, effort)
+        else:
+            window = self._windows.shielded(sites, effort, ())
+        before, after, weight = _before_and_after(window)
+        start, target = before @ weight, after @ weight
+
+        def narrowed(count: int) -> _Amended:
+            inner = (site, *given[-count:], *new)
+            unitary = _rotation(*_before_and_after(window.marginal(inner))[:2])
+            size = len(unitary) // 2
+            turned = np.tensordot(
+                unitary.reshape(2, size, 2, size),
+                start.reshape(2, -1, size, len(weight)),
+                ((2, 3), (0, 2)),
+            )
+            change = np.linalg.norm(turned.swapaxes(1, 2).reshape(target.shape) - target)
+            return _Amended(inner[:-1], unitary, float(change))
+
+        gain, narrow = float(np.linalg.norm(target - start)), narrowed(fewer)
+        floor = max(_LEAST * gain, min(cut, self._windows.twin.left(new[0]) * gain))
+        if (error := _MARGIN * hypot(1.2 * narrow.error, floor)) < tolerance / 4:
+            return narrow._replace(error=error)
+        change = min(narrow.error, hypot(narrowed(most - 1).error, _MOST * gain))
+        return _Amended(sites[:-1], _rotation(before, after), _MARGIN * hypot(change, floor))
+
+
+def _before_and_after(window: Marginal) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The isometry that ignores the first site of a window, that which reads it, and its weight."""
+    inputs = len(window.root) // 2
+    before = petz_isometry(window.marginal(window.sites[1:]).root, inputs // 2)[0]
+    return np.kron(np.eye(2), before), *petz_isometry(window.root, inputs)
+
+
+def _rotation(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The unitary nearest to 1 that takes one isometry to another."""
+    outside = [np.eye(len(own)) - own @ own.conj().T for own in (after, before)]
+    left, _, right = svd(after @ before.conj().T + outside[0] @ outside[1])
+    return left @ right
+
+
+def _lost(gains: Gains, retained: Sequence[int]) -> float:
+    return _MARGIN * sqrt(sum(gain for site, gain in gains.items() if site not in retained))

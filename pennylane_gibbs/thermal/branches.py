@@ -1,0 +1,152 @@
+"""Belief propagation, and whether the far parts of a lattice decide what happens near a site.
+
+In an ordered phase the messages have two stable *branches*. If a symmetry exchanges them and
+nothing forces a domain wall, a patch stands for the whole. Otherwise no patch does.
+"""
+
+from collections import defaultdict
+from math import exp
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.graph import distances, fronts, sweep_order
+from ..model.system import System
+
+if TYPE_CHECKING:
+    from .network import Network
+
+_SWEEPS = 8
+_SHORT_LOOP, _DROPLET = 12, 20  # sites: a patch holds a loop or a domain of so many
+
+Messages = dict[tuple[int, int], np.ndarray]
+"""What comes into a site along a bond."""
+
+
+def propagated(network: "Network", rounds: int) -> Messages:
+    """From no bias, with all sites at once, so that none is favoured by coming first."""
+    into = _unbiased(network)
+    for _ in range(rounds):
+        into = {
+            key: message
+            for site, tensor in enumerate(network.tensors)
+            for key, message in _sent(network, site, tensor[0], into).items()
+        }
+    return into
+
+
+def branches_of(network: "Network", into: Messages) -> list[Messages]:
+    """Where the messages settle from two opposite starts. Empty if both return to ``into``."""
+    # A tree orders where the correlations that a site passes on sum to 1, and a lattice later.
+    passed = (network.spectra[row, 0] for row in network.legs)
+    if all(row.sum() - row.min() < 1 for row in passed):
+        return []
+    spins, found = _classical_spins(network.system)[0], []
+    for sign in (1, -1):
+        own, start = Messages(), _unbiased(network)
+        for site, tensor in enumerate(network.tensors):
+            own |= _sent(network, site, np.tensordot([1, *sign * spins[site]], tensor, 1), start)
+        for sweep in range(_SWEEPS):
+            for site in range(len(spins))[:: -1 if sweep % 2 else 1]:
+                own |= _sent(network, site, network.tensors[site][0], own)
+        found.append(own)
+    apart = any(abs(into[key] @ own[key]) < 1 - 1e-3 for own in found for key in into)
+    return found if apart else []
+
+
+def leans(network: "Network", into: Messages) -> bool:
+    """Whether a field pushes the messages along their strongest fluctuations."""
+    soft = [weights[1:] > weights[1:2] / 2 for weights in network.weights]
+    return any(np.abs(own[1:][soft[bond]]).sum() > 1e-6 for (_, bond), own in into.items())
+
+
+def is_twisted(system: System) -> bool:
+    """Whether its shape or its signs may force a domain wall on an ordered phase, or forbid one."""
+    return _classical_spins(system)[1] or _is_a_hoop(system)
+
+
+def wall_chance(network: "Network", branches: list[Messages]) -> float:
+    """An estimate of the probability of a domain wall across the lattice, which neither branch has.
+
+    A wall is tried behind each front of a sweep. The overlap of the branches gives its tension.
+    """
+    system, (up, down) = network.system, branches
+    spins, fields = _classical_spins(system)[0], np.zeros(len(system))
+    for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
+        if len(term) == 1:
+            ((site, letter),) = term
+            fields[site] += value * spins[site, "XYZ".index(letter)] / len(network.legs[site])
+    overlaps = np.array([
+        abs((up[a, bond] @ down[b, bond]) * (down[a, bond] @ up[b, bond]))
+        / abs((up[a, bond] @ up[b, bond]) * (down[a, bond] @ down[b, bond]))
+        for bond, (a, b) in enumerate(network.bonds)
+    ]).clip(1e-300, 0.99) ** 0.5  # fmt: skip
+    # On the square lattice, this is just what the wall's steps to either side gain.
+    tensions = -np.log((overlaps * (1 + overlaps) / (1 - overlaps)).clip(max=1))
+    pulls = fields[network.bonds].sum(axis=1)
+    opposed = min(pulls.clip(0).sum(), (-pulls).clip(0).sum())
+    order = np.array(sweep_order(system, range(len(system))))
+    behind, chance = np.zeros(len(system), bool), 0.0
+    for front in (order[front] for front in fronts(system.patch(order.tolist()))):
+        behind[front] = True
+        if _DROPLET <= behind.sum() <= len(system) - _DROPLET:
+            sides = behind[network.bonds].all(axis=1)
+            tension = np.mean([tensions[bond] for site in front for bond in network.legs[site]])
+            pull = min(abs(pulls[sides].sum()), abs(pulls[~sides].sum())) - 2 * opposed
+            share = min(behind.mean(), 1 - behind.mean())
+            chance += 8 * share * exp(min(-tension * len(front) - pull, 0))
+    return chance if len(system) > 3 * _DROPLET else 1.0
+
+
+def _unbiased(network: "Network") -> Messages:
+    legs = enumerate(network.legs)
+    return {(site, b): np.eye(len(network.weights[b]))[0] for site, row in legs for b in row}
+
+
+def _sent(network: "Network", site: int, tensor: np.ndarray, into: Messages) -> Messages:
+    """The messages that leave ``site``, if ``tensor`` is on its bonds."""
+    row, found = network.legs[site], {}
+    for axis, bond in enumerate(row):
+        message = tensor.reshape(tensor.shape[0], -1)
+        for other in reversed(row[axis + 1 :]):
+            message = message.reshape(-1, len(into[site, other])) @ into[site, other]
+        found[sum(network.bonds[bond]) - site, bond] = message.ravel() / np.linalg.norm(message)
+        tensor = np.tensordot(into[site, bond], tensor, 1)
+    return found
+
+
+def _classical_spins(system: System) -> tuple[np.ndarray, bool]:
+    """Unit vectors that follow the bonds from site to site, and whether a bond is frustrated."""
+    couplings: defaultdict[tuple, np.ndarray] = defaultdict(lambda: np.zeros((3, 3)))
+    for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
+        if len(term) == 2:
+            (first, p), (second, q) = term
+            couplings[first, second]["XYZ".index(p), "XYZ".index(q)] -= value
+            couplings[second, first]["XYZ".index(q), "XYZ".index(p)] -= value
+    spins = np.zeros((len(system), 3))
+    for site in (site for start in range(len(system)) for site in _unset(system, spins, start)):
+        own = [couplings[site, other] for other in system.neighbours[site]]
+        pull = sum(couplings[site, other] @ spins[other] for other in system.neighbours[site])
+        if np.linalg.norm(pull) < 1e-12:
+            pull = np.linalg.svd(np.hstack(own))[0][:, 0]
+        spins[site] = pull / np.linalg.norm(pull)
+    met = (spins[i] @ own @ spins[j] / (abs(own).max() or 1) for (i, j), own in couplings.items())
+    return spins, min(met) < -1e-9
+
+
+def _unset(system: System, spins: np.ndarray, start: int) -> list[int]:
+    """The sites that are joined to ``start``, nearest first, unless it has a spin already."""
+    return [] if spins[start].any() else list(distances(system, [start]))
+
+
+def _is_a_hoop(system: System) -> bool:
+    """Whether it is longer than wide, and its sweep closes a loop that no short ones fill."""
+    system = system.patch(sweep_order(system, range(len(system))))
+    if len(rows := fronts(system)) <= max(map(len, rows)):
+        return False
+    for site, row in enumerate(system.neighbours):
+        if len(earlier := [other for other in row if other < site]) > 1:
+            joined = distances(system, earlier[:1], _SHORT_LOOP - 2, site.__gt__)
+            if not all(other in joined for other in earlier):
+                return True
+    return False
