@@ -1,10 +1,14 @@
 """Models and reference values in two dimensions, which owe nothing to the package."""
 
+from functools import reduce
+
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import expm_multiply
 from scipy.special import comb, ellipk
+
+from pennylane_gibbs.model.system import System
 
 # For each site of the infinite square lattice, by quantum Monte Carlo. Ising, with a field of 4 at
 # β = 0.5, is from the finite-temperature sample of TeNeS, and Heisenberg is at β = 1.
@@ -26,6 +30,91 @@ def hoop(rows, columns):
     size = rows * columns
     across = [(site, site + 1) for site in range(size) if (site + 1) % columns]
     return across + [(site, (site + columns) % size) for site in range(size)]
+
+
+def system_of(hamiltonian, beta):
+    """βH as the package's plain data, for tests of its parts."""
+    size, terms = len(hamiltonian.wires), tuple(tuple(sorted(w.items())) for w in hamiltonian)
+    return System((2,) * size, (1,) * size, terms, beta * np.array([*hamiltonian.values()]))
+
+
+def _in_x_basis(hamiltonian):
+    """The wires and the coefficient of each X word, and the same of each Z word."""
+    return (
+        [(list(word), value) for word, value in hamiltonian.items() if letter in word.values()]
+        for letter in "XZ"
+    )
+
+
+def sector_means(hamiltonian, beta):
+    """The mean of each term and ln Z, for X words and a few independent Z words on 20 wires or so.
+
+    In the X basis the Z words flip bits, and join each state to only a few others.
+    """
+    size, (diagonal, flips) = len(hamiltonian.wires), _in_x_basis(hamiltonian)
+    orbit, states = np.zeros(1, int), np.arange(2**size)
+    for wires, _ in flips:
+        orbit = np.concatenate([orbit, orbit ^ sum(1 << wire for wire in wires)])
+    states = np.unique(reduce(np.minimum, (states ^ flip for flip in orbit)))[:, None] ^ orbit
+    masks, inner = (
+        [sum(1 << wire for wire in wires) for wires, _ in diagonal],
+        np.arange(len(orbit)),
+    )
+    signs = [1.0 - 2 * (np.bitwise_count(states & mask) & 1) for mask in masks]
+    blocks = np.zeros((len(states), len(orbit), len(orbit)))
+    blocks[:, inner, inner] = sum(v * own for (_, v), own in zip(diagonal, signs, strict=True))
+    for index, (_, value) in enumerate(flips):
+        blocks[:, inner, inner ^ 1 << index] = value
+    energies, vectors = np.linalg.eigh(blocks)
+    density = (vectors * np.exp(-beta * energies)[:, None]) @ vectors.swapaxes(1, 2)
+    along = iter([(density[:, inner, inner] * own).sum() for own in signs])
+    across = (density[:, inner, inner ^ 1 << index].sum() for index in range(len(flips)))
+    means = [next(along if "X" in word.values() else across) for word in hamiltonian]
+    total = density[:, inner, inner].sum()
+    return np.array(means) / total, np.log(total)
+
+
+def sampled_means(hamiltonian, beta, chains=400, sweeps=300, slices=16):
+    """The same means and their standard errors at any size, by path-integral Monte Carlo.
+
+    Every Z word must have a negative coefficient. In each slice of imaginary time it is applied or
+    not, and the Trotter error falls as 1/slices².
+    """
+    size, (diagonal, flips) = len(hamiltonian.wires), _in_x_basis(hamiltonian)
+    rng, step = np.random.default_rng(0), beta / slices
+    spins = np.ones((size, slices, chains), np.int8)
+    applied = np.ones((len(flips), slices, chains), np.int8)
+
+    def product(wires):
+        return reduce(np.multiply, (spins[wire] for wire in wires))
+
+    def gain(wires):
+        """ln of what flipping these wires multiplies each slice's weight by."""
+        odd = (term for term in diagonal if len({*term[0]} & {*wires}) % 2)
+        return sum(np.float32(2 * step * value) * product(own) for own, value in odd)
+
+    def accepted(gains):
+        return np.where(rng.logistic(size=gains.shape) < gains, -1, 1).astype(np.int8)
+
+    sums = np.zeros((len(hamiltonian), chains))
+    for sweep in range(-sweeps // 5, sweeps):
+        for wire in range(size):
+            spins[wire] *= accepted(gain([wire]).sum(axis=0))
+        for (wires, value), own in zip(flips, applied, strict=True):
+            gains, stiffness = gain(wires), np.log(np.tanh(-step * value))
+            for half in (slice(0, None, 2), slice(1, None, 2)):
+                kinks = stiffness * own * (np.roll(own, 1, 0) + np.roll(own, -1, 0))
+                moves = accepted((gains + kinks)[half])
+                own[half] *= moves
+                spins[wires, half] *= moves
+        along = (product(wires).mean(axis=0) for wires, _ in diagonal)
+        across = (
+            (np.tanh(-step * value) ** (own * np.roll(own, 1, 0))).mean(axis=0)
+            for (_, value), own in zip(flips, applied, strict=True)
+        )
+        if sweep >= 0:
+            sums += [next(along if "X" in word.values() else across) for word in hamiltonian]
+    return sums.mean(axis=1) / sweeps, sums.std(axis=1) / sweeps / np.sqrt(chains)
 
 
 def onsager_bond(beta):

@@ -30,6 +30,8 @@ class Atlas(ABC):
     """A step with this much unseen gives way to another atlas, even if no limit is set."""
     quick = False
     """Whether it is worth asking what is reachable, even if an earlier atlas has told."""
+    uneven = False
+    """Whether its steps differ so much that a few do not tell what is reachable."""
     enough_by_hand = 0.0
     """It is deepened no further than this if no accuracy was asked for."""
 

@@ -27,6 +27,7 @@ def outruns_series(system: System, error: float) -> bool:
 class BallAtlas(Atlas):
     """Its clusters add up to ``depth`` sites to those of a step."""
 
+    solver = SeriesSolver
     vague = VAGUE
     enough_by_hand = 4e-3  # a deep series is slow
 
@@ -46,7 +47,7 @@ class BallAtlas(Atlas):
         sites = sorted(distances(self._system, new, max(self.depth, self._radius)))
         if len(self._solved) > 200_000:
             self._solved.clear()
-        solver = SeriesSolver(self._system.patch(sites), self.depth, self._solved)
+        solver = self.solver(self._system.patch(sites), self.depth, self._solved)
         return Region(sites, solver, spread=2.0)
 
     def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
@@ -57,6 +58,9 @@ class BallAtlas(Atlas):
         """See :meth:`Atlas.deepen`."""
         if unseen <= _NEGLIGIBLE * tolerance or self._deepest:
             return False
-        self._deepest = not affordable(self._system, self.depth + 1)
+        self._deepest = not self._affords(self.depth + 1)
         self.depth += not self._deepest
         return not self._deepest
+
+    def _affords(self, order: int) -> bool:
+        return affordable(self._system, order)

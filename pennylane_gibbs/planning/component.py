@@ -17,6 +17,7 @@ from ..thermal.marginal import Marginal
 from . import schedules
 from .atlas import Atlas, WholeAtlas
 from .balls import BallAtlas, outruns_series
+from .cells import CellAtlas, affords_cells
 from .copies import Copies
 from .estimate import charge
 from .frontiers import FrontierAtlas, beats_series, takes_frontiers
@@ -40,6 +41,7 @@ class ComponentPlanner:
             route
             for route in routes(system)
             if route is not Route.CLUSTERS or affordable(system, MIN_ORDER)
+            if route is not Route.CELLS or affords_cells(system)
             if route is not Route.FRONTIER or takes_frontiers(system, request)
             if route is not Route.NETWORK or takes_network(system, request)
             if route is not Route.DENSE or request.demands.patient or is_small(system)
@@ -102,6 +104,9 @@ class ComponentPlanner:
             atlas = FrontierAtlas(system, allowance.aim, wires)
         elif route is Route.NETWORK:
             atlas = NetworkAtlas(system, allowance.aim, request)
+        elif route is Route.CELLS:
+            radius = request.settings.accuracy.radius or 0
+            atlas = CellAtlas(system, radius, allowance.aim, self._depth)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
         bearable = min(allowance.step, allowance.whole / sqrt(len(system)))
@@ -221,6 +226,8 @@ class ComponentPlanner:
         places = [len(order) // 2, 7 * len(order) // 10]
         if atlas.state is not None:
             places = list(range(len(order)))
+        elif thorough and atlas.uneven:
+            places += [*{atlas.view(new)[1]: index for index, new in enumerate(order)}.values()]
         elif thorough:
             places += _hard_places(self.system, order, places)
         found = []

@@ -14,6 +14,8 @@ from .series import SeriesSolver
 from .step import Region, Solver
 from .strips import strip_solver
 
+_FOR_PATCHES = Route.DENSE, Route.MPO, Route.CLUSTERS
+
 
 class Patches:
     """Solves patches, and equal ones once."""
@@ -33,7 +35,7 @@ class Patches:
         patch = self._system.patch(sites)
         local = tuple(map(sites.index, new))
         suited = (*routes(patch, widest=inf), Route.CLUSTERS)
-        route = next(route for route in suited if route not in (Route.FRONTIER, Route.NETWORK))
+        route = next(route for route in suited if route in _FOR_PATCHES)
         key = patch.key, local if route is Route.CLUSTERS else ()
         if key not in self._solvers:
             if len(self._solvers) > 32:

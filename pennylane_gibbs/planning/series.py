@@ -21,6 +21,8 @@ _WEIGHT_PATCH = 2**8
 class SeriesSolver:
     """A :class:`~.Solver` that sums clusters of the new sites and up to ``order`` others."""
 
+    expansion = PetzExpansion
+
     def __init__(self, system: System, order: int, solved: dict) -> None:
         self.system, self._order, self._solved = system, order, solved
         self._expansions: dict[tuple[int, ...], PetzExpansion] = {}
@@ -28,7 +30,12 @@ class SeriesSolver:
 
     def varied(self, coefficients: np.ndarray) -> "SeriesSolver":
         """See :meth:`SmoothSolver.varied`."""
-        return SeriesSolver(self.system.with_coefficients(coefficients), self._order, self._solved)
+        return type(self)(self.system.with_coefficients(coefficients), self._order, self._solved)
+
+    @staticmethod
+    def rest(sizes: Sequence[float]) -> float:
+        """An estimate of the norm of all later terms, from the norm of each order."""
+        return rest_in_quadrature(sizes)
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """See :meth:`Solver.petz`."""
@@ -78,7 +85,7 @@ class SeriesSolver:
 
     def _expansion(self, new: Sequence[int]) -> PetzExpansion:
         if tuple(new) not in self._expansions:
-            expansion = PetzExpansion(self.system, new, self._order, self._solved)
+            expansion = self.expansion(self.system, new, self._order, self._solved)
             self._expansions[tuple(new)] = expansion
         return self._expansions[tuple(new)]
 
@@ -93,7 +100,7 @@ class SeriesSolver:
                 components = expansion.components(term)
                 sizes.append(sqrt(squared_norm(components)))
                 accumulate(total, components)
-            self._ideals = {key: (total, 0.0 if expansion.complete else rest_in_quadrature(sizes))}
+            self._ideals = {key: (total, 0.0 if expansion.complete else self.rest(sizes))}
         return self._ideals[key]
 
     def _weight(self, retained: Sequence[int], new: Sequence[int]) -> np.ndarray:

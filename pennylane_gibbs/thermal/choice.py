@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.graph import bandwidth
 from ..model.system import System
+from .cells import suits_cells
 from .clusters import is_sparse
 from .commuting import layers_of
 from .mpo import is_narrow
@@ -25,15 +26,18 @@ class Route(Enum):
     MPO = auto()
     CLUSTERS = auto()
     FRONTIER = auto()
+    HULLS = auto()
     NETWORK = auto()
+    CELLS = auto()
 
 
 def routes(system: System, *, widest: float = 2, energies_only: bool = False) -> list[Route]:
     """The routes that suit a system in sweep order, the most promising first.
 
     Clusters come first if terms join sites more than ``widest`` apart in the sweep, since equal
-    places share their work, then a transfer matrix if the terms commute, and a network. Without
-    eigenvectors, diagonalising is quicker than cooling anything but a chain.
+    places share their work, then a transfer matrix if the terms commute, and a network for pair
+    terms or clusters of cells for longer ones. Without eigenvectors,
+    diagonalising is quicker than cooling anything but a chain.
     """
     if is_small(system):
         return [Route.DENSE]
@@ -44,7 +48,9 @@ def routes(system: System, *, widest: float = 2, energies_only: bool = False) ->
     suits = {
         Route.CLUSTERS: wide and is_sparse(system),
         Route.FRONTIER: wide and bool(layers_of(system)),
+        Route.HULLS: energies_only and wide and not dense and suits_network(system),
         Route.NETWORK: wide and not dense and suits_network(system),
+        Route.CELLS: wide and not dense and suits_cells(system),
         Route.MPO: cooled,
         Route.DENSE: dense,
     }

@@ -4,7 +4,7 @@ A cluster is a bit mask over the sites of a small neighbourhood.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -59,8 +59,13 @@ def multiplicities(adjacent: tuple[int, ...], root: int, order: int) -> list[dic
     sites are removed, each of them next to what remains.
     """
     shells = grow(adjacent, root, order)
-    if shells is None:
-        return None
+    return None if shells is None else signed_parts(adjacent, root, shells)
+
+
+def signed_parts(
+    adjacent: Sequence[int], root: int, shells: Sequence[Sequence[int]]
+) -> list[dict[int, int]]:
+    """:func:`multiplicities` for any ``shells`` that hold the connected parts of their clusters."""
     reach = {cluster: _rim(adjacent, cluster) for shell in shells for cluster in shell}
     terms = []
     for shell in shells:
@@ -78,6 +83,17 @@ def multiplicities(adjacent: tuple[int, ...], root: int, order: int) -> list[dic
                 counts[rest] += sign
         terms.append({cluster: count for cluster, count in counts.items() if count})
     return terms
+
+
+def cluster_weights(values: Mapping[int, float]) -> dict[int, float]:
+    """What each cluster adds to its parts, which must come before it in ``values``."""
+    weights: dict[int, float] = {}
+    for cluster, value in values.items():
+        part = cluster
+        while part := (part - 1) & cluster:
+            value -= weights.get(part, 0.0)
+        weights[cluster] = value
+    return weights
 
 
 def is_sparse(system: System) -> bool:

@@ -12,7 +12,8 @@ from math import prod
 import numpy as np
 
 from ..model.system import System
-from .clusters import adjacency, members, multiplicities
+from .cells import Cells
+from .clusters import adjacency, members, multiplicities, signed_parts
 from .dense import gibbs_state
 from .linalg import extend, reorder
 from .petz import as_operator, petz_isometry
@@ -41,10 +42,10 @@ class PetzExpansion:
 
     def __init__(self, system: System, new: Sequence[int], order: int, solved: dict) -> None:
         self.system, self.new, self._solved = system, tuple(new), solved
-        terms = multiplicities(adjacency(system), sum(1 << site for site in new), order)
+        terms = self._multiplicities(order)
         assert terms is not None, "the order is chosen so that the clusters can be counted"
         self._terms = terms
-        self.complete = len(system) < len(new) + order
+        self.complete = not terms[-1]
         """Whether the largest cluster is the whole system, so that the sum is exact."""
         self._frames: dict[int, np.ndarray] = {}
         self._starting: list[list[tuple[int, list[int], tuple]]] = [[] for _ in system.levels]
@@ -64,7 +65,8 @@ class PetzExpansion:
             for cluster, count in counts.items():
                 if cluster not in factors:
                     factors[cluster] = self._factor(cluster, mask)
-                by_mask[cluster & mask] = by_mask.get(cluster & mask, 0) + count * factors[cluster]
+                inside = sum(1 << site for site in self._patches[cluster][0]) & mask
+                by_mask[inside] = by_mask.get(inside, 0) + count * factors[cluster]
             # Where terms commute, most pieces cancel.
             pieces = {m: piece for m, piece in by_mask.items() if np.abs(piece).max() > 1e-12}
             series.append({tuple(members(sites)): piece for sites, piece in pieces.items()})
@@ -119,26 +121,32 @@ class PetzExpansion:
     def _factor(self, cluster: int, kept: int) -> np.ndarray:
         """The Petz factor of one cluster, on its kept sites in rising order, then the new ones."""
         if cluster not in self._patches:
-            sites = list(members(cluster))
-            self._patches[cluster] = sites, self._solved.setdefault(self._content(sites), object())
+            sites, content = self._content(cluster)
+            self._patches[cluster] = sites, self._solved.setdefault(content, object())
         sites, token = self._patches[cluster]
         retained = tuple(place for place, site in enumerate(sites) if kept >> site & 1)
         key = token, retained, tuple(map(sites.index, self.new))
         if key not in self._solved:
-            patch = self.system.patch(sites)
+            patch = self._patch(cluster)
             root = gibbs_state(patch).marginal(retained + key[2]).root
             self._solved[key] = as_operator(petz_isometry(root, patch.dimension(retained))[0])
         return self._solved[key]
 
-    def _content(self, sites: list[int]) -> tuple:
-        """Equal for clusters with equal terms. It is ``patch(sites).key``, but much quicker."""
-        system, outside = self.system, ~sum(1 << site for site in sites)
+    def _multiplicities(self, order: int) -> list[dict[int, int]] | None:
+        return multiplicities(adjacency(self.system), sum(1 << site for site in self.new), order)
+
+    def _patch(self, cluster: int) -> System:
+        return self.system.patch(list(members(cluster)))
+
+    def _content(self, cluster: int) -> tuple[list[int], tuple]:
+        """A cluster's sites, and what is equal for equal terms, quicker than its patch's key."""
+        system, sites, outside = self.system, list(members(cluster)), ~cluster
         content: list = [(system.levels[site], system.qubits[site]) for site in sites]
         for site in sites:
             for mask, support, kind in self._starting[site]:
                 if not mask & outside:
                     content.append((kind, *map(sites.index, support)))
-        return tuple(content)
+        return sites, tuple(content)
 
     def _frame(self, site: int) -> np.ndarray:
         """Takes an operator A on ``site`` to A ρ^½, in an orthonormal basis led by ρ^½."""
@@ -150,6 +158,21 @@ class PetzExpansion:
     @cached_property
     def _new_frame(self) -> np.ndarray:
         return _basis_led_by(gibbs_state(self.system.patch(self.new)).root)
+
+
+class CellExpansion(PetzExpansion):
+    """The same over clusters of up to ``order`` cells."""
+
+    def _multiplicities(self, order: int) -> list[dict[int, int]] | None:
+        self._cells = Cells(self.system, self.new)
+        shells = self._cells.step_shells(order)
+        return None if shells is None else signed_parts(self._cells.adjacent, 1, shells)
+
+    def _patch(self, cluster: int) -> System:
+        return self._cells.patch(cluster)
+
+    def _content(self, cluster: int) -> tuple[list[int], tuple]:
+        return self._cells.sites(cluster), self._patch(cluster).key
 
 
 def _basis_led_by(root: np.ndarray) -> np.ndarray:

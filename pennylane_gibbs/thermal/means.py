@@ -12,6 +12,8 @@ import numpy as np
 
 from ..model.graph import distances, swept_components
 from ..model.system import System, Term
+from .cell_series import cell_means
+from .cells import suits_cells
 from .chain_means import chain_means
 from .choice import is_chainlike, is_small
 from .contraction import COARSER, MARGIN, Patch, decay, linked, patch_radius
@@ -27,7 +29,7 @@ _LOOKS = 6  # words
 
 def has_means(system: System) -> bool:
     """Whether :func:`word_means` serves the system."""
-    return not is_small(system) and suits_network(system)
+    return not is_small(system) and (suits_network(system) or suits_cells(system))
 
 
 def word_means(system: System, words: Sequence[Term], aim: float) -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +57,8 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         return np.array(exact), np.zeros(len(words))
     if is_chainlike(system):
         return chain_means(system, words, aim)
+    if suits_cells(system):
+        return cell_means(system, words, aim)
     first = next((level for level in range(1, len(AIMS)) if AIMS[level] <= aim), len(AIMS) - 1)
     supports = [tuple(site for site, _ in word) for word in words]
     near = _felt(system, {*supports}, first)

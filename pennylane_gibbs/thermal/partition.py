@@ -8,9 +8,11 @@ import numpy as np
 
 from ..model.graph import swept_components
 from ..model.system import System
+from .cell_series import by_cells
 from .choice import Route, is_small, routes
 from .dense import log_sum, rounding_error
 from .frontier import by_transfer
+from .partition_hulls import by_hulls
 from .partition_network import by_network
 from .partition_series import by_series
 from .partition_strips import StripSums
@@ -68,7 +70,9 @@ def _connected(coldest: System, scales: np.ndarray, tolerances: np.ndarray) -> n
     ways = {
         Route.DENSE: lambda system, _: (log_sum(scan.energies(system)), 0.0),
         Route.FRONTIER: by_transfer,
+        Route.HULLS: lambda system, tolerance: by_hulls(system, tolerance, scan),
         Route.NETWORK: by_network,
+        Route.CELLS: by_cells,
         Route.MPO: strips.log_partition,
         Route.CLUSTERS: lambda system, tolerance: by_series(system, tolerance, scan),
     }

@@ -5,6 +5,7 @@ sites round it. Sites whose surroundings are equal share the work.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from math import inf, prod, tanh
 
 import numpy as np
@@ -29,11 +30,17 @@ def by_series(system: System, tolerance: float, scan: Scan) -> tuple[float, floa
 
     A series that is far from ``tolerance`` is abandoned, and only its error means anything.
     """
-    size, expansion = len(system), _Expansion(system, scan)
+    return site_by_site(_Expansion(system, scan).added_by, len(system), tolerance)
+
+
+def site_by_site(
+    added_by: Callable[[int, float], tuple[float, float]], size: int, tolerance: float
+) -> tuple[float, float]:
+    """The sum of what each site adds, given its share of ``tolerance``, and of the errors."""
     values, rests = np.zeros((2, size))
     aim = tolerance / size
     for done, site in enumerate(scattered(size), 1):
-        values[site], rests[site] = expansion.added_by(site, aim)
+        values[site], rests[site] = added_by(site, aim)
         if done % _SAMPLE == 0 and rests.sum() > _HOPELESS * aim * done:
             return 0.0, rests.sum() * size / done
     # Where a seam falls short, the other sites make up for it.
@@ -44,7 +51,7 @@ def by_series(system: System, tolerance: float, scan: Scan) -> tuple[float, floa
             and rests.sum() > tolerance
             and spare / size < rests[site] <= aim
         ):
-            values[site], rests[site] = expansion.added_by(site, spare / size)
+            values[site], rests[site] = added_by(site, spare / size)
     return float(values.sum()), float(rests.sum())
 
 

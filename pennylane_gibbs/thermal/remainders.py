@@ -5,6 +5,9 @@ from math import sqrt
 
 import numpy as np
 
+_UNCANCELLED = 0.25  # of the summed sizes of the last order's clusters. Calibrated, with room.
+_STALLED, _FEW_SITES = 0.9, 20
+
 
 def geometric_rest(last: float, ratio: float, lowest: float = 0.0, highest: float = 0.9) -> float:
     """The sum of the terms after ``last``, if they fall by ``ratio``, held within its limits."""
@@ -17,6 +20,20 @@ def rest_of_sum(terms: np.ndarray) -> float:
     sizes = np.abs(terms)
     recent, earlier = sizes[-2:].sum(), sizes[-4:-2].sum()
     return 1.5 * geometric_rest(recent, recent / max(earlier, 1e-300), 0.05)
+
+
+def rest_of_clusters(terms: np.ndarray, size: int) -> float:
+    """For the sum of each order's clusters and that of their sizes, (2, orders), on ``size`` sites.
+
+    One order may be small by luck, so the orders before it and the sizes of its clusters have a
+    say. Orders that do not fall may go on for as long as the lattice.
+    """
+    sizes = np.abs(terms[0]) + 1e-14
+    before, previous, last = sizes[-3:]
+    forecasts = last * (1 + 2 * min(last / previous, 1)), previous * min(previous / before, 1)
+    stalled = sizes[-2:].sum() > _STALLED * sizes[-4:-2].sum() + 1e-12
+    rest = max(2 * rest_of_sum(sizes), *forecasts, _UNCANCELLED * terms[1, -1])
+    return rest * max(stalled * size / _FEW_SITES, 1)
 
 
 def rest_in_quadrature(sizes: Sequence[float]) -> float:

@@ -12,6 +12,7 @@ from ..model.graph import STRONG, swept_components
 from ..model.system import System
 from .choice import is_chainlike, is_small
 from .commuting import layers_of
+from .tapering import anticommute
 
 _BRANCHING = 0.95  # of Σ tanh over a site's onward bonds. A tree orders at 1, and a lattice later.
 _CROWDED = 6  # neighbours; a cubic lattice has no more
@@ -48,19 +49,19 @@ def tipping_terms(system: System, weak: np.ndarray) -> np.ndarray:
     """Those of the mask ``weak`` that could favour one branch of an ordered phase of the others.
 
     They act together from every site, so it is their sum that must be small. Harmless are the
-    bonds inside a lattice of bonds, and the terms across the axes of a classical one.
+    bonds inside a lattice of bonds, and words that anticommute with a term of a commuting one.
     """
     tipping, strong = np.zeros(len(weak), bool), system.select(~weak)
     if not weak.any() or not is_branching(strong):
         return tipping
     parts = swept_components(strong)
     owner = {site: index for index, part in enumerate(parts) for site in part}
-    layers = layers_of(strong)
-    axes = layers[0].letters if len(layers) == 1 else {}
+    commuting = bool(layers_of(strong))
     bonds = all(len(term) < 3 for term in strong.terms)
     for index in np.flatnonzero(weak):
         term = system.terms[index]
-        across = any(axes.get(site, letter) != letter for site, letter in term)
+        near = (strong.terms[other] for site, _ in term for other in strong.terms_at[site])
+        across = commuting and any(anticommute(term, other) for other in near)
         inner = bonds and len(term) == 2 and owner[term[0][0]] == owner[term[1][0]]
         tipping[index] = not (across or inner)
     return tipping

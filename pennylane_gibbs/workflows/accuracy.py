@@ -63,7 +63,9 @@ def _ways(job: Job, beta: float) -> list[Way]:
     if longest > MAX_WORD or not has_means(system):
         return []
     lattice = system.patch(max(swept_components(system), key=len))
-    if Route.NETWORK not in (suited := routes(lattice)) or Route.FRONTIER in suited:
+    if Route.FRONTIER in (suited := routes(lattice)) or not {Route.NETWORK, Route.CELLS} & {
+        *suited
+    }:
         return []
     if not outruns_series(lattice, job.precision / _BOND_GAIN):
         return [by_estimating, by_comparing]
