@@ -1,7 +1,8 @@
 """The square Ising lattice through its transition: energy and order against temperature.
 
 The points come from circuits on `gibbs.lightcone`, at the centre of an open lattice. The curves
-are Onsager's and Yang's, for the infinite one, so near the transition the edges show.
+are Onsager's and Yang's, for the infinite one, so near the transition the edges show. In a
+transverse field of 4 the lattice never orders, and the reference is quantum Monte Carlo.
 """
 
 import networkx as nx
@@ -14,11 +15,24 @@ from scipy.special import ellipk
 
 import pennylane_gibbs as gibbs
 
+FIELD = 4.0
+# The energy for each site at each temperature, from the finite-temperature sample of TeNeS.
+MONTE_CARLO = {5.0: -2.86047, 2.0: -3.97549}
+
 
 def square_ising(side):
     """−ΣZZ, with the sites numbered in rows."""
     edges = nx.grid_2d_graph(side, side).edges
     return PauliSentence({PauliWord({side * r + c: "Z" for r, c in edge}): -1.0 for edge in edges})
+
+
+def in_a_field(side, temperatures):
+    """The energy for each site at the centre, with −FIELD·ΣX added."""
+    fields = PauliSentence({PauliWord({site: "X"}): -FIELD for site in range(side**2)})
+    centre = side * (side // 2) + side // 2
+    energy = -2 * qml.Z(centre - 1) @ qml.Z(centre) - FIELD * qml.X(centre)
+    hamiltonian = square_ising(side) + fields
+    return gibbs.thermal_expval(hamiltonian, 1 / temperatures, energy, precision=2e-2)
 
 
 def exact(temperatures):
@@ -39,16 +53,26 @@ def main(output, small):
         square_ising(side), 1 / temperatures, [energy, order], precision=2e-2
     )
 
-    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    warm = np.array([5.0] if small else [2.0, 2.5, 3.2, 4.0, 5.0])
+    quantum = in_a_field(8 if small else 10, warm)
+
+    figure = Figure(figsize=(13, 3.6), layout="constrained")
+    *classical, last = figure.subplots(1, 3)
     smooth = np.linspace(1.0, 4.2, 400)
     names = "energy per site", f"⟨ZZ⟩, {2 * apart} rows apart"
     for axes, curve, values, errors, name in zip(
-        figure.subplots(1, 2), exact(smooth), result.values.T, result.errors.T, names, strict=True
+        classical, exact(smooth), result.values.T, result.errors.T, names, strict=True
     ):
         axes.plot(smooth, curve, color="grey", label="infinite lattice and distance")
         axes.errorbar(temperatures, values, errors, fmt="o", ms=4, label=f"{side}×{side} circuits")
         axes.set(xlabel="temperature", ylabel=name)
         axes.legend()
+    last.errorbar(warm, quantum.values, quantum.errors, fmt="o-", ms=4, label="circuits")
+    last.plot(
+        MONTE_CARLO.keys(), MONTE_CARLO.values(), "x", color="grey", ms=9, label="Monte Carlo"
+    )
+    last.set(xlabel="temperature", ylabel=f"energy per site, in a field of {FIELD:g}")
+    last.legend()
     figure.savefig(output)
 
     gaps = np.abs(result.values - np.transpose(exact(temperatures)))
@@ -59,6 +83,7 @@ def main(output, small):
         "values": result.values,
         "gaps": gaps,
         "errors": result.errors,
+        "field": quantum,
     }
 
 

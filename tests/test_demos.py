@@ -50,6 +50,7 @@ def test_ising_transition(run):
     truth = [[classical_mean(lattice, 1 / t, w) for w in words] for t in found["temperatures"]]
     assert np.all(np.abs(found["values"] - np.multiply(truth, [-2, 1])) <= found["errors"])
     assert found["gaps"][:, 0].max() < 1e-2
+    assert abs(found["field"].values[0] + 2.86047) <= found["field"].errors[0] < 0.13
 
 
 def test_hamiltonian_learning(run):

@@ -8,10 +8,13 @@ from unittest import mock
 
 import networkx as nx
 import numpy as np
-from pennylane.pauli import PauliWord
+from pennylane.pauli import PauliSentence, PauliWord
 
 import pennylane_gibbs as gibbs
 from pennylane_gibbs.methods.petz import PetzMethod
+from pennylane_gibbs.planning import component
+from pennylane_gibbs.thermal.cell_series import by_cells, cell_means
+from pennylane_gibbs.thermal.choice import Route
 from tests.lattices import (
     QUANTUM_ENERGIES,
     classical_error,
@@ -20,7 +23,10 @@ from tests.lattices import (
     onsager_bond,
     plaquettes,
     probed_error,
+    sampled_means,
+    sector_means,
     star_bond,
+    system_of,
 )
 from tests.reference import grid, heisenberg, ising, lattice_model, purify
 
@@ -83,6 +89,22 @@ SNAKES = {
 }
 
 
+def _stencil(side: int, offsets: tuple[int, ...], field: float) -> PauliSentence:
+    """−ΠZ on these corners of every square, and −field·X on each site."""
+    corners = (row * side + column for row, column in np.ndindex(side - 1, side - 1))
+    terms = {PauliWord({corner + offset: "Z" for offset in offsets}): -1.0 for corner in corners}
+    return PauliSentence(terms | {PauliWord({site: "X"}): -field for site in range(side**2)})
+
+
+# For each: the model on a lattice of any side, and pairs of β and the precision.
+MANY_BODY = {
+    "toric code, field 0.3": (lambda n: plaquettes(n, n, 0.3), [(0.5, 1e-3), (1.0, 1e-2)]),
+    "toric code, field 0.1": (lambda n: plaquettes(n, n, 0.1), [(2.0, 1e-2)]),
+    "ZZZZ on squares, field 0.5": (lambda n: _stencil(n, (0, 1, n, n + 1), 0.5), [(0.7, 1e-2)]),
+    "ZZZ on triangles, field 0.5": (lambda n: _stencil(n, (0, 1, n), 0.5), [(1.0, 1e-2)]),
+}
+
+
 def _values(name: str) -> tuple:
     hamiltonian, beta, precision, pairs = VALUES[name]
     start = time.process_time()
@@ -132,6 +154,52 @@ def _snake(name: str) -> tuple:
     return name, beta, f"{error:.4f}", f"{estimate / error:.2f}"
 
 
+def _many_body(name: str, beta: float, precision: float) -> tuple:
+    """Monte Carlo is averaged over the terms of the bulk that are like the one measured."""
+    hamiltonian, start = MANY_BODY[name][0](SIDE), time.process_time()
+    inner = [word for word in hamiltonian if {*divmod(min(word), SIDE)} <= {*range(3, 8)}]
+    kinds = [[word for word in inner if "Z" in word.values()], [w for w in inner if len(w) == 1]]
+    words = [kind[len(kind) // 2].operation() for kind in kinds]
+    found = gibbs.thermal_expval(hamiltonian, beta, words, precision=precision, progress=False)
+    seconds = time.process_time() - start
+    sampled = dict(zip(hamiltonian, np.transpose(sampled_means(hamiltonian, beta)), strict=True))
+    truth, noise = np.transpose([np.mean([sampled[w] for w in kind], axis=0) for kind in kinds])
+    noise /= np.sqrt([len(kind) / 2 for kind in kinds])  # neighbours are correlated
+    assert (np.abs(found.values - truth) <= found.errors + 3 * noise).all(), name
+    assert found.errors.max() <= precision, name
+    shown = (
+        "; ".join(f"{value:.4f} ± {error:.1g}" for value, error in zip(*pair, strict=True))
+        for pair in ((found.values, found.errors), (truth, noise))
+    )
+    return name, beta, precision, *shown, f"{seconds:.0f}"
+
+
+def _cells(name: str, beta: float, _: float) -> tuple:
+    """The series' own errors on 4×4 sites, where nothing else is let in."""
+    hamiltonian = MANY_BODY[name][0](4)
+    (truth, log_z), system = sector_means(hamiltonian, beta), system_of(hamiltonian, beta)
+    means, errors = cell_means(system, system.terms, 3e-3)
+    value, error = by_cells(system, 1e-3 * len(system))
+    with mock.patch.object(component, "routes", return_value=[Route.CELLS]):
+        operation = purify(hamiltonian, beta, len(system), site_epsilon=0.1, method="exact")
+    ratios = (
+        (np.abs(means - truth) / errors).max(),
+        abs(value - log_z) / error,
+        probed_error(operation, hamiltonian, beta) / operation.estimated_error,
+    )
+    assert max(ratios) <= 1, name
+    return name, beta, *(f"{ratio:.2f}" for ratio in ratios)
+
+
+def _growth(side: int) -> tuple:
+    hamiltonian, times = ising(grid(side, side), field=0), [time.process_time()]
+    purify(hamiltonian, 0.6, side**2, site_epsilon=1e-2, method="exact", progress=False)
+    times.append(time.process_time())
+    gibbs.free_energy(hamiltonian, 0.6)
+    times.append(time.process_time())
+    return f"{side}×{side}", *(f"{1e3 * taken / side**2:.1f}" for taken in np.diff(times))
+
+
 def run() -> str:
     runs = [*(isolated(_values, name) for name in VALUES), isolated(_strip)]
     header = "Work", "β", "`precision`", "Found", "Reference", "CPU s", "MiB"
@@ -139,5 +207,23 @@ def run() -> str:
     header = "Lattice", "β", "Most retained", "True error", "Estimate / true", "`.errors` / true"
     rows = [_calibration(name, beta) for name, (_, betas) in CLASSICAL.items() for beta in betas]
     snakes = table(("Model", "β", "True error", "Estimate / true"), map(_snake, SNAKES))
-    parts = values, "<!-- classical -->", table(header, rows), "<!-- snakes -->", snakes
+    cases = [(name, *pair) for name, (_, pairs) in MANY_BODY.items() for pair in pairs]
+    names = "12×12 sites", "β", "`precision`", "A Z term; a field", "Monte Carlo", "CPU s"
+    many_body = table(names, [_many_body(*case) for case in cases])
+    names = "4×4 sites", "β", "Worst term", "ln Z", "Whole state"
+    cells = table(names, [_cells(*case) for case in cases if "ZZZ" not in case[0]])
+    growth = table(("Sites", "Plan", "`free_energy`"), map(_growth, (20, 40, 60)))
+    parts = (
+        values,
+        "<!-- growth -->",
+        growth,
+        "<!-- many-body -->",
+        many_body,
+        "<!-- classical -->",
+        table(header, rows),
+        "<!-- snakes -->",
+        snakes,
+        "<!-- cells -->",
+        cells,
+    )
     return "\n\n".join(parts)

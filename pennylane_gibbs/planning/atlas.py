@@ -32,6 +32,8 @@ class Atlas(ABC):
     """Whether it is worth asking what is reachable, even if an earlier atlas has told."""
     uneven = False
     """Whether its steps differ so much that a few do not tell what is reachable."""
+    lenient = False
+    """Whether a step that misses its tolerance is taken as it is."""
     enough_by_hand = 0.0
     """It is deepened no further than this if no accuracy was asked for."""
 

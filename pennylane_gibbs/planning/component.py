@@ -105,8 +105,7 @@ class ComponentPlanner:
         elif route is Route.NETWORK:
             atlas = NetworkAtlas(system, allowance.aim, request)
         elif route is Route.CELLS:
-            radius = request.settings.accuracy.radius or 0
-            atlas = CellAtlas(system, radius, allowance.aim, self._depth)
+            atlas = CellAtlas(system, allowance.aim, request, self._depth)
         else:
             atlas = BallAtlas(system, request.settings.accuracy.radius or 0, self._depth)
         bearable = min(allowance.step, allowance.whole / sqrt(len(system)))
@@ -139,7 +138,7 @@ class ComponentPlanner:
                 vague = len(self._routes) > 1 and error.unseen > atlas.vague
                 if lacking and Route.FRONTIER in self._routes[1:]:
                     raise OutOfReach(2.0, 2.0)
-                if error.total <= tolerance and not vague:
+                if atlas.lenient or (error.total <= tolerance and not vague):
                     continue
                 # Only steps that miss the tolerance count: the others could be made more accurate.
                 missed.append(step)
@@ -170,7 +169,8 @@ class ComponentPlanner:
         step = solve(self._request.required.get(new, ()))
         if len(whole := self._watched.completed(step.retained, new, prepared)) > len(step.retained):
             wider = solve(whole)
-            step = wider if wider.recovery.error.total <= tolerance else step
+            bearable = max(tolerance, step.recovery.error.total)
+            step = wider if wider.recovery.error.total <= bearable else step
         self._earlier[new] = step, tolerance
         return step
 

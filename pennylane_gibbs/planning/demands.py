@@ -19,5 +19,7 @@ class Demands:
     """The most wires of a classical step that comes as a table. Zero if it needs matrices."""
     amends: bool = False
     """Whether a step may be wider than ``max_wires``, as an isometry and its amendments."""
+    overruns: bool = False
+    """Whether a step may miss ``site_epsilon``, if what counts is the bias of the watched words."""
     patient: bool = True
     """Whether to diagonalise as a last resort, where that takes minutes."""

@@ -1,7 +1,7 @@
 """Steps judged against the linked-cluster expansion of the Petz factor."""
 
 from collections.abc import Sequence
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..thermal.remainders import rest_in_quadrature
 from .step import StepError
 
 _MARGIN = 1.2  # norms are taken in a product state, and the true one is correlated
+_GROSS = 0.15
 _WEIGHT_PATCH = 2**8
 
 
@@ -22,6 +23,8 @@ class SeriesSolver:
     """A :class:`~.Solver` that sums clusters of the new sites and up to ``order`` others."""
 
     expansion = PetzExpansion
+    most_retained = inf
+    """The most qubits that it chooses, unless the step would be grossly wrong."""
 
     def __init__(self, system: System, order: int, solved: dict) -> None:
         self.system, self._order, self._solved = system, order, solved
@@ -61,7 +64,8 @@ class SeriesSolver:
             for sites, weight in weights.items():
                 if outside := tuple(site for site in sites if site not in retained):
                     missing[outside] = missing.get(outside, 0.0) + weight
-            options = [s for s in sorted(missing) if self.system.width(s + retained) <= room]
+            most = room if sum(missing.values()) > _GROSS**2 else min(room, self.most_retained)
+            options = [s for s in sorted(missing) if self.system.width(s + retained) <= most]
             if sum(missing.values()) <= 0.9 * allowed or not options:
                 return retained
             best = max(options, key=lambda sites: float(f"{missing[sites] / len(sites):.2e}"))

@@ -7,6 +7,7 @@ On a cold chain or lattice it would ask for far too much, and there the bias is 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import inf, sqrt
 
 import numpy as np
@@ -63,13 +64,32 @@ def _ways(job: Job, beta: float) -> list[Way]:
     if longest > MAX_WORD or not has_means(system):
         return []
     lattice = system.patch(max(swept_components(system), key=len))
-    if Route.FRONTIER in (suited := routes(lattice)) or not {Route.NETWORK, Route.CELLS} & {
-        *suited
-    }:
+    if Route.CELLS in (suited := routes(lattice)):
+        ways: list[Way] = [_by_cells, by_estimating]
+        return ways[::-1] if Route.FRONTIER in suited else ways
+    if Route.NETWORK not in suited or Route.FRONTIER in suited:
         return []
     if not outruns_series(lattice, job.precision / _BOND_GAIN):
         return [by_estimating, by_comparing]
     return [by_comparing, by_estimating] if snake(lattice, range(len(lattice))) else [by_comparing]
+
+
+def _by_cells(job: Job, beta: float) -> Prepared:
+    """:func:`~.by_comparing`, which here is quick enough to try what a refusal would name."""
+    asked = job
+    for _ in range(_ATTEMPTS):
+        try:
+            state = by_comparing(job, beta)
+        except AccuracyError as error:
+            changes = error.changes
+            if "precision" not in error.reachable:
+                break
+            job = replace(job, precision=error.reachable["precision"])
+        else:
+            if job is asked:
+                return state
+            raise asked.refusal(job.precision, changes)
+    raise asked.refusal(inf, changes)
 
 
 def _is_cold_chain(system: System, precision: float) -> bool:

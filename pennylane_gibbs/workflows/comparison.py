@@ -52,9 +52,11 @@ def by_comparing(job: Job, beta: float) -> Prepared:
                 break
             gaps = np.abs(run.values - means)
             bias = gaps + errors + run.errors
-            best = min(best, (bias / norms).max())
+            before, best = best, min(best, (bias / norms).max())
             if best <= allowed:
                 return Prepared(operation, bias, run.values)
+            if best > max(0.99 * before, 5 * allowed):  # the steps are as wide as they can be
+                break
             excess = (gaps / (allowed * norms - errors - run.errors).clip(1e-300)).max()
             last, epsilon = epsilon, epsilon / min(max(1.2 * excess, 1.5), 3)
         if (epsilon := max(epsilon, finest)) > 0.85 * last:

@@ -14,7 +14,7 @@ Secant = tuple[np.ndarray, np.ndarray]
 
 _COARSEST = 1e-2  # the precision of the circuits while the fit is far off
 _TRUST = 0.7  # the most that a step changes a coefficient of βH
-_SETTLED = 5e-3  # a remaining step of this length counts as none
+_SETTLED = 5e-3  # a remaining step of this length, or of the precision, counts as none
 _COLDEST = 25.0
 _MEMORY = 6
 _PATIENCE = 6
@@ -41,7 +41,7 @@ def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterat
         step = -lbfgs_direction(point.gradient, pairs, loss.inverse_hessian(point.x))
         length = loss.length(step)
         if point.residual <= goals[0] and precision <= goals[0]:
-            if length <= _SETTLED:
+            if length <= max(_SETTLED, goals[0]):
                 return
             matched += 1
         stalled = 0 if point.residual < 0.9 * best or length > _TRUST / 4 else stalled + 1
@@ -57,14 +57,14 @@ def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterat
         step = _within(loss, step, _TRUST)
         # Convergence is fast, so the next residual is expected to be far below this one.
         wanted = max(goals[0], min(precision, point.residual / 10))
-        try:
-            following = _search(loss, point, step, wanted)
-        except AccuracyError:
-            if len(goals) == 1 or wanted >= goals[1]:
-                raise
-            goals.pop(0)
-            wanted = goals[0]
-            following = _search(loss, point, step, wanted)
+        while True:
+            try:
+                following = _search(loss, point, step, wanted)
+                break
+            except AccuracyError:
+                if not (goals := [goal for goal in goals if goal > wanted]):
+                    raise
+                wanted = goals[0]
         moved, change = following.x - point.x, following.gradient - point.gradient
         if loss.length(moved) > _TRUST / 2:
             pairs.clear()  # the metric has changed too much for them to be of use

@@ -15,7 +15,7 @@ from .expectations import default_device
 from .inputs import given_wires, plain_number, plain_sentences, plain_vector, system_wires
 from .loss import FitLoss, FitPoint
 
-_DEFAULT_GOALS = (1e-4, 1e-3)
+_DEFAULT_GOALS, _UNDER_SHOTS = (1e-4, 1e-3, 1e-2), 1e-3
 _NO_STATE = (
     "No state has these expectation values. If they are noisy, pass a regularization to fit the "
     "nearest that a Gibbs state has."
@@ -76,7 +76,7 @@ def fit_gibbs_model(
         initial: the coefficients to start from; zero by default
         regularization: λ in the penalty λ·‖β·coefficients‖²/2, which gives noisy data a solution
         precision: how closely each Pauli word is measured, and then matched. By default it is
-            1e-4, or 1e-3 under shots or where 1e-4 is out of reach.
+            the first of 1e-4, 1e-3 and 1e-2 that is in reach, and 1e-3 under shots.
         max_iterations: the most steps to take
         callback: called with each :class:`FitStep`; returning ``True`` stops the fit
         progress: whether to show a progress bar; by default, only for a long fit in a terminal
@@ -112,13 +112,14 @@ def fit_gibbs_model(
     wires = system_wires(given, None, sentences, options.get("sites"))
 
     options["progress"] = False
-    noisy = _share_device(options, goals[-1])
+    sampled = _UNDER_SHOTS if precision is None else goals[0]
+    noisy = _share_device(options, sampled)
     loss = FitLoss(sentences, targets, penalty, wires, options)
     if (index := loss.out_of_range()) is not None:
         reason = f"targets[{index}] = {targets[index]:g} is out of its term's range. {_NO_STATE}"
         return GibbsFit(start, False, reason, ())
     if noisy:
-        points = stochastic(loss, beta * start, goals[-1])
+        points = stochastic(loss, beta * start, sampled)
     else:
         points = quasi_newton(loss, beta * start, goals)
 

@@ -126,8 +126,17 @@ def test_the_estimated_error_of_the_steps_covers_the_truth(hamiltonian, beta):
     assert error <= operation.estimated_error <= 4 * error
 
 
-def test_refusals_name_what_works():
-    hamiltonian = plaquettes(7, 7, 0.5)
+def test_a_refusal_of_means_names_a_precision_that_works():
+    hamiltonian = plaquettes(6, 6, 0.3) + fields(36, "Z", 0.3)
+    word = [*hamiltonian][12].operation()
+    with pytest.raises(gibbs.AccuracyError) as caught:
+        gibbs.thermal_expval(hamiltonian, 0.9, word)
+    named = caught.value.reachable["precision"]
+    assert gibbs.thermal_expval(hamiltonian, 0.9, word, precision=named).errors <= named < 0.03
+
+
+def test_a_refusal_of_steps_names_an_accuracy_that_works():
+    hamiltonian = plaquettes(7, 7, 0.7)
     with pytest.raises(gibbs.AccuracyError) as caught:
         purify(hamiltonian, 1.0, 49, site_epsilon=1e-3, method="exact")
     named = caught.value.reachable["site_epsilon"]

@@ -26,7 +26,9 @@ from .gates import ExactGates, MovingGates
 class ExactMethod(PetzMethod):
     """The gates add no error, so locality may take the whole budget."""
 
-    demands = Demands(0.98, 0.98, max_wires=11, table_wires=MAX_TABLE_QUBITS, amends=True)
+    demands = Demands(
+        0.98, 0.98, max_wires=11, table_wires=MAX_TABLE_QUBITS, amends=True, overruns=True
+    )
 
     def compile(self, problem: Problem) -> Preparation:
         """See :meth:`Method.compile`."""
