@@ -7,7 +7,7 @@ import numpy as np
 
 from ..circuits.circuit import FIXED, GENERATORS, Circuit, Instruction, one_qubit_matrix
 from .angles import normal_equations, refit
-from .network import Network, bloch, reflection
+from .network import CNOT_AXES, Network, bloch, reflection
 from .small_gates import euler_angles
 from .target import Fit, Target
 
@@ -48,6 +48,18 @@ def lower_rigidly(network: Network, real: bool) -> Circuit:
     for qubit in range(len(owed)):
         settle(qubit, np.eye(2))
     return Circuit.from_instructions(len(owed), gates)
+
+
+def raised(circuit: Circuit) -> Network:
+    """The network of a circuit, up to a global phase."""
+    later, pairs, axes = Network.empty(circuit.num_qubits), [], []
+    for name, qubits, angle in reversed(list(circuit.instructions())):
+        if name == "CNOT":
+            pairs.append(qubits)
+            axes.append([later.frames[q] @ axis for q, axis in zip(qubits, CNOT_AXES, strict=True)])
+        else:
+            later.frames[qubits[0]] @= one_qubit_matrix(name, angle)
+    return later.insert(0, pairs[::-1], axes[::-1]) if pairs else later
 
 
 def drop_rotations(fit: Fit, target: Target) -> Fit:

@@ -24,8 +24,8 @@ HIGHER_DERIVATIVE = (
     "of the gradient."
 )
 NO_SECOND_WITH_BONDS = (
-    "This chain is so cold that it takes bond steps, which have first derivatives only. Take "
-    "finite differences of the gradient."
+    "This chain takes bond steps that have first derivatives only, as they are exact or it is too "
+    "long for backpropagation. Take finite differences of the gradient."
 )
 
 

@@ -75,9 +75,10 @@ def concrete_parts(values: Values, preparations: list[Preparation]) -> Parts:
             f"qml.gradients.quantum_fisher would give the matrix in the angles of {values.name}, "
             "and not in its parameters. Use 4 times qml.adjoint_metric_tensor or qml.metric_tensor."
         )
-    bonds = any(step.bond_qubits for step in preparations[0].steps)
+    moving = (step for step in preparations[0].steps if step.parameters is not None)
+    bonds = any(step.bond_qubits and not getattr(step.gates, "bend", None) for step in moving)
     order = 1 + (values.problems[0].curved and not bonds)
-    refusal = NO_SECOND_WITH_BONDS if bonds else HIGHER_DERIVATIVE
+    refusal = NO_SECOND_WITH_BONDS if bonds and values.problems[0].curved else HIGHER_DERIVATIVE
     usable = for_usage(values, preparations)
     undefined = UNDEFINED.format(name=values.name)
     if usable is not None:

@@ -20,13 +20,13 @@ from ..device import device_cnots
 from ..petz import PetzMethod
 from ..problem import Problem, coldest_first
 from ..recovery import LoneStep
-from .bonds import BondFitter
+from .bonds import BondFitter, chains_of
 from .fallback import with_warning
 from .fitter import Fitter, angle_rates, searched
 from .layers import layered
 from .race import Race, exact_steps
 from .scan import fit_scan
-from .training import may_train_bonds, trained
+from .training import trained
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,8 @@ class FittedMethod(PetzMethod):
         petz = cache(partial(super().compile, problem))
 
         def raced(bonds: BondFitter) -> list[Preparation]:
-            if not may_train_bonds([problem]):
-                try:
-                    return [petz()]
-                except AccuracyError as refusal:
-                    return _beyond_petz([problem], False, bonds, refusal)
+            if not chains_of(problem):
+                return [petz()]
             race = Race(problem, bonds, self.cost)
             if not race.is_won(self.demands) and race.needs_petz(self._plans([problem])[0]):
                 race.enter_petz(petz)
@@ -81,19 +78,14 @@ class FittedMethod(PetzMethod):
         petz = cache(partial(super().compile_scan, problems))
 
         def raced(bonds: BondFitter) -> list[Preparation]:
-            tried = False
-            if (not coldest.trainable or may_train_bonds(problems)) and (
-                scan := bond_scan(problems)
-            ):
-                race = Race(coldest, bonds, self.cost)
-                costly = 1 if coldest.trainable else inf
-                tried = race.is_cold() or race.probed(self._plans([coldest])[0]) >= costly
-                if tried and (found := bonds.fit_scan(scan)):
-                    return found
+            race, scan = Race(coldest, bonds, self.cost), bond_scan(problems)
+            costly = 1 if coldest.trainable else inf
+            first = scan and (race.is_cold() or race.probed(self._plans([coldest])[0]) >= costly)
             try:
-                return petz()
+                return (first and bonds.fit_scan(scan)) or petz()
             except AccuracyError as refusal:
-                return _beyond_petz(problems, True, None if tried else bonds, refusal)
+                found = bonds.fit_scan(scan) if scan and not first else None
+                return found or exact_steps(problems, refusal)
 
         found = trained(self, problems, True, petz, raced) if coldest.trainable else raced(bonds)
         rivals = _unmapped(problems, self.compile_scan)
@@ -160,15 +152,6 @@ class FittedMethod(PetzMethod):
     def compile_shallow(self, problem: Problem, repeating: bool) -> Preparation | None:
         """See :meth:`Method.compile_shallow`."""
         return layered(problem, repeating)
-
-
-def _beyond_petz(
-    problems: Sequence[Problem], batched: bool, bonds: BondFitter | None, refusal: AccuracyError
-) -> list[Preparation]:
-    """Searched bond steps, if ``bonds`` finds any, and otherwise exact ones."""
-    scan = bond_scan(problems)
-    found = bonds.fit_scan(scan, phased=batched) if bonds and scan else None
-    return found or exact_steps(problems, refusal)
 
 
 def _unmapped(

@@ -55,7 +55,7 @@ def _cheap(problem: Problem, demands: Demands, shortfall: float) -> float:
     accuracy = problem.settings.accuracy
     if 1 < shortfall < inf:
         return 1.5 * shortfall * accuracy.epsilon
-    if not problem.trainable and problem.settings.purifiers > 2 and (chains := chains_of(problem)):
+    if problem.settings.purifiers > 2 and (chains := chains_of(problem)):
         distinct = {chain.system: chain for chain in chains.parts}.values()
         error = max(easy_error(chain.target(_ROUGH_BOND, 1.0).schmidt) for chain in distinct)
         error *= sqrt(problem.model.num_qubits) / whole_tolerance(problem)

@@ -14,37 +14,33 @@ from ..problem import Problem, coldest_first
 from .bonds import BondFitter, Layout
 from .fallback import has_fallen_back
 
-# The race is run again once a coefficient of βH has moved by this share of the largest, or of 1,
-_STALE = 0.5
-# or once the winner has grown by this factor.
-_GROWTH = 1.5
-# The most qubits of a system whose purification backpropagation can hold.
-_BACKPROPAGATED = 12
+# The race is run again when a coefficient of βH jumps by this share of the largest, or of 1. Petz
+# steps are slow to search when it is cold, so for them the moves since the race add up.
+_JUMP = 0.5
+# It is also run when the winner has grown by this factor, or βH has shrunk by that one.
+_GROWTH, _WARMING = 1.5, 2.5
 
 
 @dataclass(frozen=True)
 class _Outcome:
-    """Where the last race was run, and what has become of its winner."""
+    """The winner of the last race, and what has become of it."""
 
-    anchor: np.ndarray
     cnots: int
+    strength: float
+    anchor: np.ndarray
+    """The coefficients from which a jump is measured."""
     layout: Layout
     """Empty if Petz steps won."""
 
     @property
     def nbytes(self) -> int:
-        networks = (n for members in self.layout.values() for own in members for n in own.steps)
-        return sum(1000 + network.axes.nbytes for network in networks)
+        steps = (s for members in self.layout.values() for own in members for s in own.fit.steps)
+        return sum(2**15 + (0 if step.rates is None else step.rates.nbytes) for step in steps)
 
-    def is_near(self, coefficients: np.ndarray) -> bool:
-        reach = _STALE * np.abs(self.anchor).max(initial=1)
-        return bool(np.abs(coefficients - self.anchor).max(initial=0) <= reach)
-
-
-def may_train_bonds(problems: Sequence[Problem]) -> bool:
-    """Whether bond steps may race. They have no second derivative, which Petz steps may need."""
-    curved = problems[0].curved and problems[0].model.num_qubits <= _BACKPROPAGATED
-    return not curved and bool(bond_scan(problems))
+    def serves(self, coefficients: np.ndarray) -> bool:
+        jump = np.abs(coefficients - self.anchor).max(initial=0)
+        near = jump <= _JUMP * _strength(self.anchor)
+        return near and _WARMING * _strength(coefficients) >= self.strength
 
 
 def trained(
@@ -56,9 +52,10 @@ def trained(
 ) -> list[Preparation]:
     """The kind of step that won before, refitted, while that serves. Otherwise a new winner."""
     coldest, bonds = coldest_first(problems)[0], BondFitter()
-    key = trained, owner, replace(coldest, values=()), len(problems), batched
+    now = coldest.system.coefficients
+    key = trained, owner, replace(coldest, values=(), curved=False), len(problems), batched
     last: _Outcome | None = CACHE.get(key)
-    if last and last.is_near(coldest.system.coefficients):
+    if last and last.serves(now):
         found = None
         if not last.layout:
             with suppress(AccuracyError):
@@ -66,10 +63,14 @@ def trained(
         elif scan := bond_scan(problems):
             found = bonds.follow(scan, last.layout, batched)
         if found and sum(found[0].cnots) <= _GROWTH * last.cnots:
-            CACHE.put(key, replace(last, layout=bonds.layout))
+            CACHE.put(key, replace(last, anchor=now, layout=bonds.layout) if last.layout else last)
             return found
     found = race(bonds := BondFitter())
     if not has_fallen_back(found[0]):
         layout = bonds.layout if found[0].steps[-1].bond_qubits else {}
-        CACHE.put(key, _Outcome(coldest.system.coefficients, sum(found[0].cnots), layout))
+        CACHE.put(key, _Outcome(sum(found[0].cnots), _strength(now), now, layout))
     return found
+
+
+def _strength(coefficients: np.ndarray) -> float:
+    return float(np.abs(coefficients).max(initial=1))

@@ -3,15 +3,12 @@
 from .fit import easy_error, fit_chain
 from .rates import Derivatives
 from .result import ChainFit, ChainStep
-from .scan import State, fit_alike
-from .staircase import Networks
+from .scan import fit_alike
 
 __all__ = [
     "ChainFit",
     "ChainStep",
     "Derivatives",
-    "Networks",
-    "State",
     "easy_error",
     "fit_alike",
     "fit_chain",

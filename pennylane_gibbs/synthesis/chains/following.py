@@ -36,8 +36,6 @@ _AIM = 0.8
 _SHARE = 0.25
 # It gives up when so many rounds have not taken this share off what must go.
 _PATIENCE, _PROGRESS = 6, 0.2
-# The ridge is this times the root of a step's tolerance.
-_RIDGE = 0.03
 # How far a step's target is moved to show it a miss, which is well within the linear range.
 _NUDGE = 1e-2
 
@@ -54,8 +52,8 @@ def with_rates(
     seed: int = 0,
     edges: Collection[tuple[int, int]] | None = None,
     tick: Callable[[], object] | None = None,
-) -> list[ChainFit] | None:
-    """Fits of one layout, with the gates and the rates that their derivatives need, if any do."""
+) -> list[ChainFit]:
+    """Fits of one layout, with the gates and the rates that their derivatives need; or none."""
     starts = [fit.networks for fit in fits if fit.networks]
     evaluator, rng = Evaluator(starts[0].real, tick), random.Random(seed)
     with one_blas_thread():
@@ -65,7 +63,7 @@ def with_rates(
         for start, (_, *limits), differentiate in zip(starts, states, derivatives, strict=True):
             followers.append(_Follower(start, staircase, differentiate, *limits))
             if followers[-1].is_hopeless():
-                return None
+                return []
         for follower in followers:
             excesses: list[float] = []
             while follower.strains.max(initial=0) > (_AIM if excesses else 1):
@@ -80,7 +78,7 @@ def with_rates(
                     other.take(list(map(padded, other.networks, old, new)))
                 follower.solve()
             if follower.strains.max(initial=0) > 1:
-                return None
+                return []
         return [own.finished(target) for own, target in zip(followers, targets, strict=True)]
 
 
@@ -106,12 +104,12 @@ class _Follower:
         self._outside = np.zeros((len(staircase), found.outside.shape[1]))
         np.add.at(self._outside, places, found.outside**2)
         self._lenience = LENIENCE * np.maximum(found.sizes.max(axis=0) / _STEEP, 1)
-        self._ridge = _RIDGE * math.sqrt(min(step, whole / math.sqrt(len(found.sizes))))
+        self._each = min(step, whole / math.sqrt(len(found.sizes)))
         self.solve()
 
     def solve(self) -> None:
         """Find the rates, and what each direction misses as a share of what it may."""
-        self._rates = self._linear.rates(self._wanted, len(self._lenience), self._ridge)
+        self._rates = self._linear.rates(self._wanted, len(self._lenience), self._each)
         misses = [norms for _, norms in self._linear.misses(self._wanted, self._rates)]
         self.strains = self._strains(np.array(misses[::-1]) ** 2 + self._outside)
         self._solved = self.networks

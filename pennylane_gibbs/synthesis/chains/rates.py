@@ -15,6 +15,9 @@ from .environments import evolve
 from .metric import Blocks, blocks, open_solver
 from .staircase import Staircase
 
+# The damping is this times the error of a step. It keeps the rates near 1, at a few % more miss.
+_RIDGE = 1e-3
+
 Sparse = tuple[np.ndarray, np.ndarray]
 """Some of the directions, and an array with a row for each of those."""
 
@@ -104,8 +107,8 @@ class Linearised:
             found[:1] = [(rows, first), (rows, (both - second @ first) @ start.conj().T)]
         return found
 
-    def rates(self, wanted: Sequence[Sparse], count: int, ridge: float) -> list[np.ndarray]:
-        """For each step, (directions, angles). A rate of 1 is charged a miss of ``ridge``."""
+    def rates(self, wanted: Sequence[Sparse], count: int, each: float) -> list[np.ndarray]:
+        """For each step, (directions, angles). ``each`` is the error allowed in a step."""
         slopes = [
             np.tensordot(pull.conj(), step.changes, ((1, 2), (1, 2))).real
             for step, pull in zip(self._steps, self.pulls(wanted, count), strict=True)
@@ -113,7 +116,7 @@ class Linearised:
         for index, step in enumerate(self._steps):
             if index not in self._blocks:
                 self._blocks[index] = blocks(step.tensor, step.changes, self.density(index))
-        solve = open_solver([self._blocks[index] for index in range(len(slopes))], ridge**2)
+        solve = open_solver([self._blocks[index] for index in range(len(slopes))], _RIDGE * each)
         edges = np.cumsum([own.shape[1] for own in slopes[:-1]], dtype=int)
         return np.split(solve(np.hstack(slopes)), edges, axis=1)
 

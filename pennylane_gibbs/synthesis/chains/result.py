@@ -9,6 +9,7 @@ import numpy as np
 
 from ...circuits.circuit import Circuit
 from ...thermal.settling import contracted
+from ..lowering import raised
 from ..network import Network
 from .environments import rightward, trace_norm
 from .goal import Goal
@@ -16,6 +17,8 @@ from .staircase import Networks, Staircase
 
 #: Errors come from overlaps, whose rounding hides any below this, for each step.
 FINEST = 3e-7
+# The most that an angle turns on the word of its rates alone.
+_REACH = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +58,20 @@ class ChainFit:
     def cnots(self) -> int:
         """The number of CNOTs."""
         return sum(map(len, self.networks.steps)) if self.networks else 0
+
+    def moved(self, shift: np.ndarray) -> Networks:
+        """The networks once the angles have followed their rates, as far as those hold."""
+        assert self.networks is not None
+        turns = [shift @ step.rates[:, 1:] for step in self.steps if step.rates is not None]
+        if not (largest := max((np.abs(turn).max() for turn in turns), default=0)):
+            return self.networks
+        steps = [
+            raised(
+                step.circuit.with_angles(step.circuit.angles + turn * min(_REACH / largest, 1), 0)
+            )
+            for step, turn in zip(self.steps, turns, strict=True)
+        ]
+        return replace(self.networks, steps=steps)
 
 
 def measured(

@@ -27,15 +27,14 @@ def fit_alike(
     starts: Sequence[Networks],
     states: Sequence[State],
     *,
-    refit: bool = False,
     seed: int = 0,
     edges: Collection[tuple[int, int]] | None = None,
     tick: Callable[[], object] | None = None,
 ) -> list[ChainFit]:
     """Fits of one layout for several states, the hardest first.
 
-    ``starts`` have one layout, and are complex if any state is. They are fitted to the first
-    states, or with ``refit`` to states near those.
+    ``starts`` have one layout, and are complex if any state is. They are for the first states,
+    and are fitted again only where they miss.
     """
     from .evaluator import Evaluator
     from .search import ChainSearch
@@ -50,19 +49,19 @@ def fit_alike(
         targets = [Purification(tensors) for tensors, _, _ in states]
         goals = [Goal(whole**2, step**2) for _, whole, step in states]
         staircase = Staircase(len(targets[0]), starts[0].memory, edges)
-        for index in range(0 if refit else len(starts), len(states)):
-            goal = goals[index].scaled(0.95)
-            search = ChainSearch(targets[index], staircase, goal, 0.0, math.inf, evaluator, rng)
-            networks = search.follow(done[min(index, len(done) - 1)], pad)
-            done[index : index + 1] = [networks]
-        fits = []
-        for networks, target, goal in zip(done, targets, goals, strict=True):
-            circuits = {
-                network: lower_rigidly(network, evaluator.real) for network in set(networks)
-            }
-            own = replace(starts[0], steps=networks, cell=())
-            fits.append(measured(own, circuits, target.tensors, staircase, goal))
-        return fits
+
+        def finished(index: int) -> ChainFit:
+            own = replace(starts[0], steps=done[index], cell=())
+            circuits = {network: lower_rigidly(network, own.real) for network in set(own.steps)}
+            return measured(own, circuits, targets[index].tensors, staircase, goals[index])
+
+        for index in range(len(states)):
+            if index >= len(starts) or not finished(index).met:
+                goal = goals[index].scaled(0.95)
+                search = ChainSearch(targets[index], staircase, goal, 0.0, math.inf, evaluator, rng)
+                networks = search.follow(done[min(index, len(done) - 1)], pad)
+                done[index : index + 1] = [networks]
+        return list(map(finished, range(len(states))))
 
 
 def padded(network: Network, old: Network, new: Network) -> Network:
