@@ -60,7 +60,8 @@ class Motion:
             moves[site].append(change.tensor * units[own].reshape(-1, 1, 1, 1, 1))
             sizes[site, own], outside[site, own] = change.carried, change.missed
         joined = [(np.concatenate(rows.pop()), np.concatenate(moves.pop())) for _ in tensors]
-        return Derivatives(joined[::-1], sizes * units, outside * units)
+        terms = [np.count_nonzero(self._slopes.directions[p].data) for p in parameters.tolist()]
+        return Derivatives(joined[::-1], sizes * units, outside * units, np.equal(terms, 1))
 
 
 def _values(problem: Problem) -> np.ndarray:

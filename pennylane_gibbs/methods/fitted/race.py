@@ -37,6 +37,8 @@ from .fitter import Fitter
 _CHEAP = 30
 # A probe, or growth, ends at up to this many times the CNOTs that annealing leaves.
 _OVERSHOOT = 2.5
+# The same for Petz steps with derivatives, which are finer than the probed ones and gain gates.
+_TRAINED = 0.5
 # A step that retains one more qubit takes up to this many times the CNOTs.
 _A_QUBIT = 3.0
 # From this many qubits on, a chain that repeats is judged by a probe of its middle step. The
@@ -127,8 +129,7 @@ class Race:
         if isinstance(plan, AccuracyError):
             self._refusal = plan
             return False
-        # The gates for their derivatives take back what annealing saves.
-        overshoot = 1 if self.problem.trainable else _OVERSHOOT
+        overshoot = _TRAINED if self.problem.trainable else _OVERSHOOT
         return not self._entries or probed <= overshoot * self._cnots(self._entries[0])
 
     def enter_petz(self, held: Callable[[], Preparation]) -> None:

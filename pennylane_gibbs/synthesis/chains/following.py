@@ -25,8 +25,11 @@ from .scan import State, padded
 from .shaping import nearest
 from .staircase import Networks, Staircase
 
-LENIENCE = 4.0
-"""A derivative may miss by this many times the tolerances of its state."""
+LENIENCE = 3.0
+"""A derivative may miss by this many times the tolerances of its state.
+
+One that acts at one place gets that of a step for all steps together.
+"""
 # One that moves a step by more than this may miss by more in proportion, as the error of the state
 # would spoil a gradient by that much anyway.
 _STEEP = 0.5
@@ -98,7 +101,7 @@ class _Follower:
         self._circuits = {own: lower_rigidly(own, start.real) for own in set(self.networks)}
         self._linear = Linearised([self._circuits[n] for n in start.steps], staircase, start.real)
         found = differentiate(self._linear.tensors())
-        self._wanted = self._linear.wanted(found.moves)
+        self._wanted, self._local = self._linear.wanted(found.moves), found.local
         # The first two steps make the first tensor, and the last step all those that are left.
         places = np.minimum(np.arange(len(found.outside)) + 1, len(staircase) - 1)
         self._outside = np.zeros((len(staircase), found.outside.shape[1]))
@@ -116,7 +119,8 @@ class _Follower:
 
     def _strains(self, squares: np.ndarray) -> np.ndarray:
         whole, step = self._limits
-        worst = np.maximum(squares.sum(axis=0) / whole**2, squares.max(axis=0) / step**2)
+        total = np.where(self._local, step, whole)
+        worst = np.maximum(squares.sum(axis=0) / total**2, squares.max(axis=0) / step**2)
         return np.sqrt(worst) / self._lenience
 
     def is_hopeless(self) -> bool:

@@ -31,6 +31,8 @@ class Derivatives:
     """The norm by which each tensor moves the state, shape (tensors, directions)."""
     outside: np.ndarray
     """The norm that no change of them can make, of the same shape."""
+    local: np.ndarray
+    """The mask of the directions that act at one place."""
 
 
 @dataclass(frozen=True, eq=False)
