@@ -186,7 +186,8 @@ class Race:
             return inf
         widths = [plan.system.width(step.retained) for step in plan.steps]
         spare = 1 if self.problem.trainable else 0  # derivatives make steps about a qubit wider
-        if (widest := max(widths)) + spare <= NARROW or self._chains is None:
+        usual = sorted(widths)[3 * len(widths) // 4]
+        if max(widest := max(widths), usual + spare) <= NARROW or self._chains is None:
             return 0
         wide = [step for step, width in zip(plan.steps, widths, strict=True) if width == widest]
         target = Fitter(plan, self.problem.settings, self._cost).target(wide[len(wide) // 2])
