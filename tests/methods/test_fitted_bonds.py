@@ -123,7 +123,7 @@ def test_temperatures_of_a_scan_start_each_other(hasty, capsys):
 
 
 def test_a_gradient_that_no_search_reaches_takes_exact_steps_and_says_so(monkeypatch):
-    monkeypatch.setattr("pennylane_gibbs.methods.fitted.bonds.BOND", 4)
+    monkeypatch.setattr("pennylane_gibbs.methods.fitted.staircases.BOND", 4)
     hamiltonian = ising(chain(20))
 
     @qml.qnode(qml.device("gibbs.lightcone"))

@@ -69,6 +69,7 @@ def with_rates(
                 return []
         for follower in followers:
             excesses: list[float] = []
+            follower.solve()
             while follower.strains.max(initial=0) > (_AIM if excesses else 1):
                 excesses.append(float(np.sum((follower.strains**2 - _AIM**2).clip(0))))
                 if (
@@ -108,10 +109,12 @@ class _Follower:
         np.add.at(self._outside, places, found.outside**2)
         self._lenience = LENIENCE * np.maximum(found.sizes.max(axis=0) / _STEEP, 1)
         self._each = min(step, whole / math.sqrt(len(found.sizes)))
-        self.solve()
+        self._solved: list[Network] = []
 
     def solve(self) -> None:
         """Find the rates, and what each direction misses as a share of what it may."""
+        if self._solved == self.networks:
+            return
         self._rates = self._linear.rates(self._wanted, len(self._lenience), self._each)
         misses = [norms for _, norms in self._linear.misses(self._wanted, self._rates)]
         self.strains = self._strains(np.array(misses[::-1]) ** 2 + self._outside)
@@ -177,8 +180,7 @@ class _Follower:
 
     def finished(self, target: Purification) -> ChainFit:
         """The gates with their rates, measured against the state."""
-        if self._solved is not self.networks:
-            self.solve()
+        self.solve()
         networks, goal = replace(self._start, steps=self.networks), Goal(*np.square(self._limits))
         fit = measured(networks, self._circuits, target.tensors, self._staircase, goal)
         steps = [
