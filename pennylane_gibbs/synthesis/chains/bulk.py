@@ -18,6 +18,10 @@ _ITERATIONS, _ROUND = 100, 2500
 _TEMPERATURE = 0.9
 # A proposal is relaxed if its cost, with the gauge held, is within this factor of its rival's.
 _PROMISING = 2.0
+# Annealing hardly shortens a cell of more gates than this, so it is also grown as a beam.
+_LONG = 60
+# The beam has this many gates in all, in 2 to 8 points. The cost falls as this power of the gates.
+_BEAM, _POWER = 200, 3
 
 
 def search_cell(
@@ -40,6 +44,9 @@ def search_cell(
 
     while len(runs) < _RUNS and (evaluator.work - begun) * (1 + 1 / len(runs)) < 0.4 * budget():
         runs.append(_Run(shaper, shaper.grow(shaper.overlap.at(starts()), 0.2 * budget(), most)))
+    if effort >= 1 and (fewest := min(run.top.gates for run in runs)) > _LONG:
+        runs.append(_Run(shaper, _beam(shaper, starts, 3 * budget(), fewest)))
+        runs = [min(runs, key=_Run.score)]
     count, begun = len(runs), evaluator.work
     while True:
         runs.sort(key=_Run.score)
@@ -49,6 +56,21 @@ def search_cell(
         del runs[max(1, round(count ** (1.6 * left / budget() - 0.4))) :]
         for run in runs:
             run.advance()
+
+
+def _beam(
+    shaper: Shaper, starts: Callable[[], Sequence[Network]], stamina: float, most: int
+) -> list[Point]:
+    """Grow several points in two ways each, and go on with the better half. Returns the last."""
+    overlap, end = shaper.overlap, shaper.evaluator.work + stamina
+    beam = [relax(overlap, overlap.at(starts()), 3) for _ in range(_RUNS)]
+    while min(map(shaper.goal.strain, beam)) > 1 and shaper.evaluator.work < end:
+        beam.sort(key=lambda point: point.cost * (point.gates + 5) ** _POWER)
+        if beam[0].gates >= most:
+            break
+        parents = 2 * beam[: min(max(_BEAM // (beam[0].gates + 1), 2), 8)]
+        beam = [relax(overlap, overlap.at(shaper.grown(p), p.rights[-1]), 2, 0.03) for p in parents]
+    return sorted(beam, key=lambda point: -point.cost)
 
 
 class _Run:

@@ -35,6 +35,7 @@ _RETRIES, _LONG_CELL, _TOO_FINE = 3, 10, 0.25
 _STAMINA, _STAMINA_A_STEP = 3e7, 4e6
 # At effort 1, shortening gets this much work for each gate, within limits for each step.
 _WORK_A_GATE, _WORK_A_STEP, _WORK = 2e4, 3e5, 5e6
+_LONG_STEP = 60
 # For the Gauss–Newton matrices of the steps that are fitted together.
 _MOST_BYTES = 2**31
 
@@ -186,4 +187,7 @@ class ChainSearch:
         if shaper.goal.strain(point) > 1 or not share * self._effort:
             return point
         work = min(_WORK_A_GATE * point.gates, max(_WORK, _WORK_A_STEP * count))
+        # Long copies of an annealed cell gain a percent from a sweep that takes a minute.
+        if share < 1 and point.gates > _LONG_STEP * count:
+            return point
         return shaper.shorten(point, share * self._effort * work)

@@ -68,7 +68,7 @@ class Shaper:
         while self.goal.strain(point := points[-1]) > 1 and self.evaluator.work < end:
             if point.gates >= most or self._is_hopeless(points):
                 break
-            networks = self._grown(point)
+            networks = self.grown(point)
             if watch:
                 watch(point.networks, networks)
             start = self.overlap.at(networks, point.rights[-1])
@@ -152,7 +152,7 @@ class Shaper:
         needed = last.gates + (last.gates - earlier.gates) * math.log(strain) / gain
         return longest > _MOST_GATES / 6 and needed > _MOST_GATES * len(last.networks)
 
-    def _grown(self, point: Point) -> list[Network]:
+    def grown(self, point: Point) -> list[Network]:
         """The networks, with more gates where they help most."""
         strained = self.goal.strains(point) > 1
         options = [(*self._extended(point, i), i) for i in np.flatnonzero(strained).tolist()]
