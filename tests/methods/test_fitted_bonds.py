@@ -135,6 +135,10 @@ def test_a_gradient_that_no_search_reaches_takes_exact_steps_and_says_so(monkeyp
         slope = qml.grad(energy)(qml.numpy.array(8.0))
     ahead, behind = (ising_energy(np.ones(19), np.ones(20), beta) for beta in (8.01, 7.99))
     assert slope == pytest.approx((ahead - behind) / 0.02, abs=2e-3)
+    monkeypatch.delattr("pennylane_gibbs.methods.fitted.Race")  # the next call tries no search
+    with pytest.warns(UserWarning, match="No short circuit"):
+        purify(hamiltonian, qml.numpy.array(8.1), 20, site_epsilon=1e-2)
+    gibbs.clear_cache()
 
 
 def test_a_long_warm_chain_is_fitted_short_and_lengthened(monkeypatch):

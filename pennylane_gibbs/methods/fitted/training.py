@@ -10,12 +10,13 @@ from ...circuits.preparation import Preparation
 from ...model.errors import AccuracyError
 from ..bonds import bond_scan
 from ..cache import CACHE
+from ..exact.gates import ExactGates
 from ..problem import Problem, coldest_first
 from .bonds import BondFitter, Layout
-from .fallback import has_fallen_back
+from .race import exact_steps
 
-# The race is run again when a coefficient of βH jumps by this share of the largest, or of 1. Petz
-# steps are slow to search when it is cold, so for them the moves since the race add up.
+# The race is run again when a coefficient of βH jumps by this share of the largest, or of 1. Unless
+# searched bond steps won, the moves since the race add up, as they may be the ones to win by now.
 _JUMP = 0.5
 # It is also run when the winner has grown by this factor, or βH has shrunk by that one.
 _GROWTH, _WARMING = 1.5, 2.5
@@ -30,7 +31,9 @@ class _Outcome:
     anchor: np.ndarray
     """The coefficients from which a jump is measured."""
     layout: Layout
-    """Empty if Petz steps won."""
+    """Empty unless searched bond steps won."""
+    exact: bool
+    """Whether it fell back to exact bond steps."""
 
     @property
     def nbytes(self) -> int:
@@ -59,16 +62,17 @@ def trained(
         found = None
         if not last.layout:
             with suppress(AccuracyError):
-                found = petz()
+                found = exact_steps(problems, AccuracyError("")) if last.exact else petz()
         elif scan := bond_scan(problems):
             found = bonds.follow(scan, last.layout, batched)
         if found and sum(found[0].cnots) <= _GROWTH * last.cnots:
             CACHE.put(key, replace(last, anchor=now, layout=bonds.layout) if last.layout else last)
             return found
     found = race(bonds := BondFitter())
-    if not has_fallen_back(found[0]):
-        layout = bonds.layout if found[0].steps[-1].bond_qubits else {}
-        CACHE.put(key, _Outcome(sum(found[0].cnots), _strength(now), now, layout))
+    step = found[0].steps[-1]
+    exact = isinstance(step.gates, ExactGates)
+    layout = bonds.layout if step.bond_qubits and not exact else {}
+    CACHE.put(key, _Outcome(sum(found[0].cnots), _strength(now), now, layout, exact))
     return found
 
 

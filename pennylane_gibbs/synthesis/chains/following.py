@@ -41,7 +41,8 @@ _SHARE = 0.25
 _PATIENCE, _PROGRESS = 6, 0.2
 # How far a step's target is moved to show it a miss, which is well within the linear range.
 _NUDGE = 1e-2
-
+# Real numbers in the matrices that carry rotations of the memory through the steps of all states.
+_MOST_CARRIED = 2**27
 
 Differentiate = Callable[[Sequence[np.ndarray]], Derivatives]
 """From right-orthonormal tensors (left, site, purifier, right) that are close to the state."""
@@ -59,6 +60,9 @@ def with_rates(
     """Fits of one layout, with the gates and the rates that their derivatives need; or none."""
     starts = [fit.networks for fit in fits if fit.networks]
     evaluator, rng = Evaluator(starts[0].real, tick), random.Random(seed)
+    rotations = 4 ** starts[0].memory * evaluator.planes // 2
+    if sum(len(start.steps) for start in starts) * rotations**2 > _MOST_CARRIED:
+        return []
     with one_blas_thread():
         targets = [Purification(tensors) for tensors, _, _ in states]
         staircase = Staircase(len(targets[0]), starts[0].memory, edges)
@@ -67,23 +71,26 @@ def with_rates(
             followers.append(_Follower(start, staircase, differentiate, *limits))
             if followers[-1].is_hopeless():
                 return []
-        for follower in followers:
-            excesses: list[float] = []
-            follower.solve()
-            while follower.strains.max(initial=0) > (_AIM if excesses else 1):
-                excesses.append(float(np.sum((follower.strains**2 - _AIM**2).clip(0))))
-                if (
-                    excesses[_PATIENCE:]
-                    and excesses[-1] > (1 - _PROGRESS) * excesses[-1 - _PATIENCE]
-                ):
-                    break
-                old, new = follower.networks, follower.grown(evaluator, rng)
-                for other in followers:
-                    other.take(list(map(padded, other.networks, old, new)))
-                follower.solve()
-            if follower.strains.max(initial=0) > 1:
-                return []
+        if not all(_grow(follower, followers, evaluator, rng) for follower in followers):
+            return []
         return [own.finished(target) for own, target in zip(followers, targets, strict=True)]
+
+
+def _grow(
+    follower: "_Follower", batch: Sequence["_Follower"], evaluator: Evaluator, rng: random.Random
+) -> bool:
+    """Add gates to the whole batch for the sake of one, and tell whether that one now follows."""
+    excesses: list[float] = []
+    follower.solve()
+    while follower.strains.max(initial=0) > (_AIM if excesses else 1):
+        excesses.append(float(np.sum((follower.strains**2 - _AIM**2).clip(0))))
+        if excesses[_PATIENCE:] and excesses[-1] > (1 - _PROGRESS) * excesses[-1 - _PATIENCE]:
+            break
+        old, new = follower.networks, follower.grown(evaluator, rng)
+        for other in batch:
+            other.take(list(map(padded, other.networks, old, new)))
+        follower.solve()
+    return bool(follower.strains.max(initial=0) <= 1)
 
 
 class _Follower:
