@@ -52,17 +52,17 @@ class Cells:
         return sorted(frozenset.union(*map(self._cells.__getitem__, members(cluster))))
 
     def step_shells(self, order: int) -> list[list[int]] | None:
-        """:func:`~.grow`, but any cells at the root are of the first order, if they fit a cluster.
+        """:func:`~.grow`, but any cells at the root are of the first order, if all fit a cluster.
 
         A site may complete several terms at once, and their factors multiply.
         """
         if (shells := grow(self.adjacent, 1, order)) is None:
             return None
         stars, outer = [1], ~(self.adjacent[0] | 1)
+        if len(self.sites(~outer)) > MAX_STEP_CLUSTER:
+            return shells
         for cell in members(self.adjacent[0]):
-            stars += [
-                s | 1 << cell for s in stars if len(self.sites(s | 1 << cell)) <= MAX_STEP_CLUSTER
-            ]
+            stars += [star | 1 << cell for star in stars]
         return [[1], stars[1:], *([c for c in shell if c & outer] for shell in shells[2:])]
 
     def patch(self, cluster: int) -> System:

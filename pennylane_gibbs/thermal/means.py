@@ -57,7 +57,7 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         return np.array(exact), np.zeros(len(words))
     if is_chainlike(system):
         return chain_means(system, words, aim)
-    if suits_cells(system):
+    if not suits_network(system):
         return cell_means(system, words, aim)
     first = next((level for level in range(1, len(AIMS)) if AIMS[level] <= aim), len(AIMS) - 1)
     supports = [tuple(site for site, _ in word) for word in words]

@@ -7,7 +7,7 @@ rectangles. They are few, so they may have twelve sites, and each sums all the c
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations, islice
-from math import inf, tanh
+from math import ceil, inf, log, tanh
 
 import numpy as np
 
@@ -24,16 +24,17 @@ from .weak import is_branching
 _FIRST_ORDER, _LAST_ORDER = 4, 6
 _MOST_HULLS = 30  # of one order, for each site
 _BUDGET = 8 * 8**DENSE_QUBITS  # the cubes of the dimensions of one order's distinct hulls
-_ORDERED = 0.7  # what is left of a correlation one site further on
+# What is left of a correlation one site further on. Quantum lattices order at lower figures.
+_MAYBE_ORDERED, _ORDERED = 0.44, 0.7
 _LONGEST_LOOP, _LOOPS = 32, 4
+_FAINT = 1e-2  # of a site's tolerance
 
 
 def by_hulls(system: System, tolerance: float, scan: Scan) -> tuple[float, float]:
     """ln Z of a system of qubits with pair terms, and its estimated error."""
     best, orders = (0.0, inf), list[tuple[float, float]]()
-    if is_branching(system) and any(
-        _decay(system, site) > _ORDERED for site in _free_sites(system)
-    ):
+    decay = max(_decay(system, site) for site in _free_sites(system)) * is_branching(system)
+    if decay > _ORDERED:
         return best  # what tips an ordered phase shows in no hull
     standard: dict[tuple, System] = {}
 
@@ -49,7 +50,12 @@ def by_hulls(system: System, tolerance: float, scan: Scan) -> tuple[float, float
         parts = (hull for shell in _hulls(patch) for hull in shell if len(hull) < len(patch))
         return log_sum(scan.energies(patch)) - sum(weight(named(patch, hull)) for hull in parts)
 
-    loops = sum(_long_loop(system, site) for site in range(len(system)))
+    strongest = min(tanh(max(max(row.values()) for row in system.neighbours)), 0.9)
+    radius = ceil(log(_FAINT * min(tolerance / len(system), 1)) / log(strongest + 1e-9) / 2)
+    radius = min(radius, _LONGEST_LOOP // 2)
+    unseen = sum(_long_loop(system, site, radius) for site in range(len(system)))
+    if decay > _MAYBE_ORDERED:
+        unseen += _fields_along_bonds(system)
     for order, shell in enumerate(islice(_hulls(system), _LAST_ORDER + 1)):
         if len(shell) > _MOST_HULLS * len(system) or max(map(len, shell)) > DENSE_QUBITS:
             break
@@ -60,8 +66,8 @@ def by_hulls(system: System, tolerance: float, scan: Scan) -> tuple[float, float
         orders.append((weights.sum(), np.abs(weights).sum()))
         if order >= _FIRST_ORDER:
             terms = np.transpose(orders)
-            best = terms[0].sum(), rest_of_clusters(terms[:, 1:], len(system)) + loops
-            if best[1] <= max(tolerance, 2 * loops):
+            best = terms[0].sum(), rest_of_clusters(terms[:, 1:], len(system)) + unseen
+            if best[1] <= max(tolerance, 2 * unseen):
                 break
     return best
 
@@ -114,14 +120,26 @@ def _decay(system: System, centre: int) -> float:
     return found[2] / max(found[1], 1e-12)
 
 
-def _long_loop(system: System, site: int) -> float:
+def _fields_along_bonds(system: System) -> float:
+    """The sum of the fields along the strongest bonds of their sites, which is all they can add."""
+    total, sizes = 0.0, np.abs(system.coefficients)
+    for site, touching in enumerate(system.terms_at):
+        fields, bonds = np.zeros((2, 3))
+        for index in touching:
+            term = dict(system.terms[index])
+            (bonds if len(term) > 1 else fields)["XYZ".index(term[site])] += sizes[index]
+        total += fields[bonds >= bonds.max() / 2].sum()
+    return total
+
+
+def _long_loop(system: System, site: int, radius: int) -> float:
     """The weight of the shortest loops through a site that no hull spans, as round a torus."""
-    near, depth = system.neighbours, distances(system, [site], _LONGEST_LOOP // 2)
+    near, depth = system.neighbours, distances(system, [site], radius)
     weights, behind = {site: 1.0}, {site: set[int]()}
     for here in islice(depth, 1, None):
         behind[here] = {other for other in near[here] if depth.get(other) == depth[here] - 1}
         weights[here] = max(weights[other] * tanh(near[here][other]) for other in behind[here])
-        if weights[here] < 1e-8 or 2 * depth[here] <= _FIRST_ORDER:
+        if 2 * depth[here] <= _FIRST_ORDER:
             continue
         level = (other for other in near[here] if other in weights and other not in behind[here])
         if any(not behind[here] & behind[other] for other in level) or any(

@@ -14,7 +14,8 @@ DIAGONALS = [(s, s + 8) for s in range(41) if (s + 1) % 7]
 PINNED = np.repeat([4.0, *[-0.01] * 9], 10)
 CLASSICAL = {
     "square": (ising(grid(8, 8), field=0), 0.3),
-    "in a field": (lattice_model(grid(8, 8), {"ZZ": -1.0}, {"Z": 0.1}), 0.3),
+    "in a field": (lattice_model(grid(8, 8), {"ZZ": -1.0}, {"Z": 0.1}), 0.2),
+    "nearly ordered": (lattice_model(grid(12, 12), {"ZZ": -1.0}, {"Z": 0.015}), 0.42),
     "triangular": (ising(grid(7, 7) + DIAGONALS, field=0), 0.15),
     "honeycomb": (ising(numbered(nx.hexagonal_lattice_graph(3, 3)), field=0), 0.3),
     "cylinder": (ising([*grid(6, 7), *((s, s + 6) for s in range(0, 42, 7))], field=0), 0.2),

@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pennylane.pauli import PauliSentence
 
+from pennylane_gibbs import AccuracyError
 from pennylane_gibbs.thermal.curvature import kubo_mori
-from pennylane_gibbs.workflows import fit_gibbs_model
+from pennylane_gibbs.workflows import fit_gibbs_model, thermal_expval
 from pennylane_gibbs.workflows.inputs import read_model
 from tests.reference import chain, grid, ising, lattice_model, random_model, ring
 from tests.workflows.exact import majorana_correlations, thermal_values
@@ -132,6 +133,21 @@ def test_a_path_that_cannot_be_prepared_is_too_cold():
     fit = fit_gibbs_model(list(model), [0.3] * len(model), initial=list(model.values()))
     assert not fit.converged and "too cold" in fit.reason
     np.testing.assert_array_equal(fit.coefficients, list(model.values()))
+
+
+def test_the_default_precision_gives_way_as_far_as_it_must(monkeypatch):
+    def coarse_only(*arguments, precision, **options):
+        if precision < 1e-2:
+            raise AccuracyError("out of reach")
+        return thermal_expval(*arguments, precision=precision, **options)
+
+    terms, truth = [qml.Z(0) @ qml.Z(1), qml.X(0) + qml.X(1)], [-0.6, 0.4]
+    data = thermal_expval(qml.dot(truth, terms), 1.0, terms).values
+    monkeypatch.setattr("pennylane_gibbs.workflows.loss.thermal_expval", coarse_only)
+    fit = fit_gibbs_model(terms, data)
+    assert fit.converged
+    assert fit.coefficients == pytest.approx(truth, abs=0.02)
+    assert not fit_gibbs_model(terms, data, precision=1e-3).converged
 
 
 def test_regularisation_balances_the_gap():

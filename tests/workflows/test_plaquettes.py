@@ -3,6 +3,7 @@
 from unittest import mock
 
 import numpy as np
+import pennylane as qml
 import pytest
 from pennylane.pauli import PauliSentence, PauliWord
 
@@ -124,6 +125,19 @@ def test_the_estimated_error_of_the_steps_covers_the_truth(hamiltonian, beta):
     error = probed_error(operation, hamiltonian, beta, count=1)
     assert max(len(step.retained) for step in operation.plan.steps) >= 3
     assert error <= operation.estimated_error <= 4 * error
+
+
+def test_the_derivative_in_beta():
+    hamiltonian = plaquettes(4, 4, 0.3)
+
+    @qml.qnode(qml.device("gibbs.lightcone"))
+    def plaquette(beta):
+        purify(hamiltonian, beta, 16, site_epsilon=2e-2, method="exact")
+        return qml.expval([*hamiltonian][1].operation())
+
+    ahead, behind = (sector_means(hamiltonian, beta)[0][1] for beta in (0.51, 0.49))
+    slope = qml.grad(plaquette)(qml.numpy.array(0.5))
+    assert slope == pytest.approx((ahead - behind) / 0.02, abs=5e-3)
 
 
 def test_a_refusal_of_means_names_a_precision_that_works():
