@@ -1,5 +1,6 @@
 """Models and reference values in two dimensions, which owe nothing to the package."""
 
+from collections import Counter
 from functools import reduce
 
 import numpy as np
@@ -158,6 +159,58 @@ def classical_mean(hamiltonian, beta, wires):
     """⟨Π Z(wires)⟩, by a transfer matrix along the numbers of the wires."""
     value, sign = log_partition(hamiltonian, beta, wires)
     return sign * np.exp(value - log_partition(hamiltonian, beta)[0])
+
+
+def summed_out(terms, beta, kept):
+    """Σ e^(−βH) over all wires but ``kept``, up to a factor, for Z words in the order given."""
+    left, live, weights = Counter(wire for word, _ in terms for wire in word), [], np.ones(())
+    for word, value in terms:
+        fresh = [wire for wire in word if wire not in live]
+        live, signs = fresh + live, 1.0
+        for wire in word:
+            signs = signs * np.reshape([1, -1], [2 if own == wire else 1 for own in live])
+        weights = weights * np.exp(-beta * value * signs)
+        left.subtract(list(word))
+        done = [wire for wire in word if not left[wire] and wire not in kept]
+        weights = weights.sum(axis=tuple(map(live.index, done))) / weights.max()
+        live = [wire for wire in live if wire not in done]
+    return spread(weights, live, kept)
+
+
+def spread(array, wires, among):
+    """The first axes of an array, which are ``wires``, placed to broadcast against ``among``."""
+    order = sorted(range(len(wires)), key=lambda axis: among.index(wires[axis]))
+    shape = [2 if wire in wires else 1 for wire in among]
+    return array.transpose(*order, *range(len(wires), array.ndim)).reshape(
+        *shape, *array.shape[len(wires) :]
+    )
+
+
+def classical_step_errors(operation, hamiltonian, beta):
+    """The true error of each step of a classical purification, from the matrices of its parts."""
+    steps, errors = operation.plan.steps, []
+    time = {step.new[0]: index for index, step in enumerate(steps)}
+    terms = sorted(hamiltonian.items(), key=lambda term: max(map(time.get, term[0])))
+    terms = [term for term in terms if term[1]]
+    parts = [part for part in operation.decomposition() if len(part.wires) > 1]
+    for index, step in enumerate(steps):
+        past = [term for term in terms if max(map(time.get, term[0])) < index]
+        future = terms[len(past) :][::-1]
+        frontier = {wire for word, _ in future for wire in word if time[wire] < index}
+        kept = [*frontier.union(step.retained), *step.new]
+        chances = summed_out(past, beta, kept) * summed_out(future, beta, kept)
+        chances = np.broadcast_to(chances, (2,) * len(kept))
+        made = np.eye(4)[:, :1]
+        for part in (part for part in parts if part.wires[-2] == step.new[0]):
+            wires, isometry = part.wires[:-2].tolist(), part.hyperparameters["gates"].isometry
+            blocks = np.einsum(
+                "iaib->iab", isometry.reshape(2 ** len(wires), 4, 2 ** len(wires), -1)
+            )
+            blocks = spread(blocks.reshape(*[2] * len(wires), 4, -1), wires, kept[:-1])
+            made = blocks if blocks.shape[-1] == 1 else blocks @ made
+        ideal = np.sqrt(chances * chances.sum(axis=-1, keepdims=True)) / chances.sum()
+        errors.append(np.sqrt(max(2 - 2 * (ideal * made[..., ::3, 0].real).sum(), 0)))
+    return np.array(errors)
 
 
 def drawn(operation, count, rng):

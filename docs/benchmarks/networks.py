@@ -5,11 +5,15 @@ The run fails if a true error exceeds its estimate.
 
 import time
 from functools import cache
+from unittest import mock
 
 import networkx as nx
 import numpy as np
+import pennylane as qml
 
+from pennylane_gibbs import AccuracyError, thermal_expval
 from pennylane_gibbs.model.graph import distances
+from pennylane_gibbs.planning import networks
 from pennylane_gibbs.thermal.clusters import cluster_series
 from pennylane_gibbs.thermal.contraction import Patch
 from pennylane_gibbs.thermal.cooling import cool
@@ -21,10 +25,13 @@ from pennylane_gibbs.thermal.partition_network import by_network
 from tests.lattices import (
     QUANTUM_ENERGIES,
     classical_mean,
+    classical_step_errors,
     dense_means,
+    hoop,
     log_partition,
     onsager_bond,
     probed_error,
+    summed_out,
 )
 from tests.reference import (
     grid,
@@ -75,12 +82,63 @@ CHECKED = {
     "Ising, weak field along Z, 12×12": (TIPPED, 0.6, MIDDLE),
     "spin glass, 12×12": (GLASS, 0.7, MIDDLE),
 }
+SQUARE, SKEW = grid(4, 4), [*grid(4, 4), *((s, s + 5) for s in range(11) if s % 4 < 3)]
 STEPS = {
-    "Ising, field 4": (ising(grid(4, 4), field=4.0), 0.5, 2e-2),
-    "Ising, field 1": (ising(grid(4, 4)), 0.4, 1e-2),
-    "Ising, field 0.5": (ising(grid(4, 4), field=0.5), 1.0, 1e-2),
-    "Heisenberg": (heisenberg(grid(4, 4)), 1.0, 5e-2),
+    "Ising, field 4": (ising(SQUARE, field=4.0), 0.5, 1.5e-2),
+    "Ising, field 1": (ising(SQUARE), 0.4, 2e-3),
+    "Ising, field 0.5": (ising(SQUARE, field=0.5), 1.0, 1e-2),
+    "Ising, tilted field": (
+        lattice_model(SQUARE, {"ZZ": -1.0}, {"X": -1.0, "Z": -0.05}),
+        0.7,
+        1e-2,
+    ),
+    "Ising, 2×2×4": (ising(numbered(nx.grid_graph((2, 2, 4)))), 0.3, 3e-3),
+    "Ising, antiferromagnet on triangles": (ising(SKEW, -1.0), 0.4, 1e-2),
+    "Ising, random bonds and fields": (
+        ising(SQUARE, RNG.normal(size=24), RNG.uniform(0, 2, 16)),
+        0.5,
+        4e-3,
+    ),
+    "Heisenberg": (heisenberg(SQUARE), 1.0, 3e-2),
+    "random": (random_model(RNG, SQUARE, real=True), 0.6, 2e-2),
 }
+
+
+def _classical(edges: list, coupling=1.0, field=0.0):
+    return lattice_model(edges, {"ZZ": -np.asarray(coupling)}, {"Z": -np.asarray(field)})
+
+
+PINNED = np.isin(np.arange(64), [27, 28, 35, 36])
+# For each: the model, β, and the middle of its words.
+FAR = {
+    "field 1e-4, 30×3": (_classical(grid(30, 3), field=1e-4), 1.5, 46),
+    "field on the far end, 40×3": (
+        _classical(grid(40, 3), field=np.repeat([0] * 39 + [0.5], 3)),
+        1.5,
+        16,
+    ),
+    "opposite fields on the ends, 16×4": (
+        _classical(grid(16, 4), field=np.repeat([2, *[0] * 14, -2], 4)),
+        1.5,
+        33,
+    ),
+    "a pinned centre against a weak field, 8×8": (
+        _classical(grid(8, 8), field=np.where(PINNED, -0.5, 0.05)),
+        0.9,
+        27,
+    ),
+    "antiferromagnet in a field, 7×7": (_classical(grid(7, 7), -1.0, 0.5), 0.7, 24),
+    "antiferromagnet, hoop of 31×3": (_classical(hoop(31, 3), -1.0), 1.5, 46),
+    "weakly coupled chains, 30×3": (
+        _classical(grid(30, 3), [1 if abs(a - b) == 3 else 0.01 for a, b in grid(30, 3)]),
+        2.0,
+        46,
+    ),
+    "±1 spin glass, 8×8": (_classical(grid(8, 8), RNG.choice([-1.0, 1.0], 112)), 0.8, 27),
+    "3×4×4": (_classical(numbered(nx.grid_graph((3, 4, 4)))), 0.28, 22),
+}
+# For each: the side, and the field along Z.
+ORDERED = {"16×16": (16, 0.0), "9×9, with a field of 0.008 along Z": (9, 0.008)}
 
 
 def _energy(system) -> float:
@@ -195,7 +253,8 @@ def _checked(name: str) -> tuple:
 
 def _steps(name: str) -> tuple:
     hamiltonian, beta, epsilon = STEPS[name]
-    with network_steps():
+    narrow = mock.patch.multiple(networks, _ROOM=5, _STRIP=0)
+    with network_steps(), narrow:
         operation = purify(hamiltonian, beta, 16, site_epsilon=epsilon, method="exact")
     error, steps = probed_error(operation, hamiltonian, beta), operation.plan.steps
     ratios = operation.estimated_error / error, np.linalg.norm([s.error for s in steps]) / error
@@ -203,10 +262,62 @@ def _steps(name: str) -> tuple:
     return name, beta, epsilon, f"{error:.3f}", *(f"{ratio:.2f}" for ratio in ratios)
 
 
+def _far(name: str) -> tuple:
+    hamiltonian, beta, middle = FAR[name]
+    options = {"site_epsilon": 2e-2, "method": "exact"}
+    try:
+        with network_steps(), mock.patch.object(networks, "_STRIP", 0):
+            operation = purify(hamiltonian, beta, len(hamiltonian.wires), **options)
+    except AccuracyError:
+        steps = np.nan
+    else:
+        estimates = [step.error for step in operation.plan.steps]
+        steps = (classical_step_errors(operation, hamiltonian, beta) / estimates).max()
+    supports, truth = [[middle], [middle, middle + 1], [middle - 9, middle + 9]], []
+    for sites in supports:
+        weights = summed_out(
+            sorted(hamiltonian.items(), key=lambda term: max(term[0])), beta, sites
+        )
+        truth.append(
+            (weights * (-1) ** np.indices(weights.shape).sum(axis=0)).sum() / weights.sum()
+        )
+    words = [tuple((site, "Z") for site in sites) for sites in supports]
+    means, errors = word_means(system_of(hamiltonian, beta), words, 6e-3)
+    ratio = (np.abs(means - truth) / errors).max()
+    assert not steps > 1, name
+    assert not ratio > 1, name
+    return name, beta, *("refused" if np.isnan(own) else f"{own:.2f}" for own in (steps, ratio))
+
+
+def _ordered(name: str) -> tuple:
+    """A site with z neighbours has ⟨Z⟩ = ±z/√(z² + 1). In the bulk, ⟨X⟩ is 1/4 + 1/384."""
+    (side, field), beta, start = ORDERED[name], 1.2, time.process_time()
+    sizes = np.array([2, 3, 4]) / np.hypot([2, 3, 4], 1)
+    lean = np.tanh(beta * field * sizes @ [4, 4 * (side - 2), (side - 2) ** 2])
+    truth, middle = [1 / 4 + 1 / 384, sizes[2] * lean, sizes[2] ** 2], (side + 1) * (side // 2)
+    hamiltonian = lattice_model(grid(side, side), {"ZZ": -1.0}, {"X": -1.0, "Z": -field})
+    words = [qml.X(middle), qml.Z(middle), qml.Z(middle - 2 * side) @ qml.Z(middle + 2 * side)]
+    found = thermal_expval(hamiltonian, beta, words, precision=2e-2, progress=False)
+    assert (np.abs(found.values - truth) <= found.errors + 4e-3).all(), name
+    cells = (
+        f"{v:.3f} ± {e:.1g} ({t:.3f})"
+        for v, e, t in zip(found.values, found.errors, truth, strict=True)
+    )
+    return name, *cells, f"{time.process_time() - start:.0f}"
+
+
 def run() -> str:
     sources = table(("Source", *BULK), map(_source, SOURCES))
     header = "Model", "β", "Worst error of a word", "True / estimate", "The same for ln Z"
     checked = table(header, map(_checked, CHECKED))
     header = "Model", "β", "`site_epsilon`", "True error", "Estimate / true", "Steps alone / true"
-    parts = sources, "<!-- words -->", checked, "<!-- steps -->", table(header, map(_steps, STEPS))
-    return "\n\n".join(parts)
+    steps = table(header, map(_steps, STEPS))
+    far = table(("Ising model", "β", "Steps", "Words"), map(_far, FAR))
+    header = "Model", "⟨X⟩ (reference)", "⟨Z⟩", "⟨ZZ⟩, 4 rows apart", "CPU s"
+    parts = {
+        "words": checked,
+        "steps": steps,
+        "far": far,
+        "ordered": table(header, map(_ordered, ORDERED)),
+    }
+    return "\n\n".join([sources, *(f"<!-- {name} -->\n\n{text}" for name, text in parts.items())])

@@ -73,7 +73,7 @@ def trainable_survey(
     is large when it is cold. The accuracy is tightened by that factor, and returned. The terms in
     the mask ``terms`` stay in the graph, as the trainable ones do.
     """
-    settings, demands = problem.settings, replace(demands, table_wires=0)
+    settings, demands = problem.settings, replace(demands, table_wires=0, amends=False)
     moving = problem.moving if terms is None else problem.moving | terms
     found = _nudged_survey(problem, settings, demands, start, moving)
     sizes = [step.tangents.sizes.max() for step in found.steps if step.tangents]

@@ -8,39 +8,30 @@ most, and each further one is worked in by an :class:`~.Amendment`.
 """
 
 from collections.abc import Collection, Sequence
-from math import hypot, log, sqrt
-from typing import NamedTuple
+from math import hypot, inf, log, sqrt
 
 import numpy as np
 from cachetools import LRUCache
 
 from ..model.graph import distances
 from ..thermal.lattice import LatticeState
-from ..thermal.linalg import svd
-from ..thermal.marginal import Marginal
 from ..thermal.petz import petz_isometry
+from .amendments import Amended, amended, before_and_after
 from .network_windows import REACH, NetworkWindows
 from .step import Amendment, StepError
 
-MOST_AMENDED = 9
-"""The most sites that a step retains besides those of its core."""
+_MOST_AMENDED = 11  # sites
 _CORE = 7  # sites; a wider one costs more gates than its amendments would
 _CANDIDATES = 16  # sites
 _OPEN_REACH, _BEHIND = 20, 4  # distances: through the sites to come, and behind the frontier
 _FAINT = 1 / 20  # of the tolerance; after a few such sites in a row, no more are measured
 _FURTHER = -1  # stands for all the sites that were not measured
-_MARGIN = 1.2
+_MARGIN, _NEAR_MISS = 1.2, 1.5
 _QUICK, _CLOSE = (4, 0.1), (6, 1.0)  # the most sites given, and the effort of each contraction
-_LEAST, _USUAL, _MOST = 0.08, 0.15, 0.3  # the shares of its gain that an amendment leaves
+_USUAL = 0.15  # the share of its gain that an amendment leaves
 
 Gains = dict[int, float]
-
-
-class _Amended(NamedTuple):
-    sites: tuple[int, ...]
-    """The one that it works in, and then those that are given."""
-    unitary: np.ndarray
-    error: float
+Sites = tuple[int, ...]
 
 
 class NetworkSolver:
@@ -50,7 +41,7 @@ class NetworkSolver:
         self.system, self.state, self._tolerance, self._room = state.system, state, tolerance, room
         self._amends, self._windows = amends, NetworkWindows(state, tolerance)
         self._gains = LRUCache[tuple, Gains](1024)
-        self._amended = LRUCache[tuple[int, ...], list[_Amended]](4)
+        self._amended = LRUCache[tuple[int, ...], list[Amended]](4)
 
     def petz(self, retained: Sequence[int], new: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """See :meth:`Solver.petz`. It is that of the core."""
@@ -72,27 +63,19 @@ class NetworkSolver:
     ) -> tuple[int, ...]:
         """See :meth:`Solver.choose`. Only the core has to fit ``room``."""
         gains, room = self.ranked(prepared, new), min(room, self._room)
-        core = tuple(required[-_CORE:] if len(required) > room else required)
-        rest = [site for site in gains if site != _FURTHER and site not in core]
-        while True:
-            full = not rest or len(core) >= room
+        # What a warmer step retained may not fit a core.
+        first = tuple(required[-_CORE:] if self._amends and len(required) > room else required)
+        rest = [site for site in gains if site != _FURTHER and site not in first]
+        cores = [(*rest[:count][::-1], *first) for count in range(len(rest) + 1)]
+        cores = cores[: max(room - len(first), 0) + 1]
+        wide = [core for core in cores[:-1] if len(core) >= _CORE and self._amends] + cores[-1:]
+        for core in cores[: cores.index(wide[0]) + 1]:
             # The cheap part of the error comes first, as it mostly decides.
             if (lost := self._lost(gains, core, new)) <= tolerance:
                 cut = self._windows.solved((*core, *new)).error
                 if hypot(lost, cut) <= tolerance or lost < cut / 2:  # a wider one is cut more
                     return core
-            hopeful = len(core) >= _CORE and _USUAL * lost <= tolerance / 2
-            if self._amends and (hopeful or full):
-                retained = self._widened(prepared, core, rest, new, tolerance)
-                total, cut = (
-                    self.measure(prepared, retained, new).total,
-                    self._windows.solved((*core, *new)).error,
-                )
-                if full or total <= tolerance or cut > 0.9 * total:
-                    return retained
-            if full:
-                return core
-            core = (rest.pop(0), *core)
+        return self._best(prepared, wide, new, tolerance) if self._amends else cores[-1]
 
     def measure(
         self,
@@ -126,7 +109,7 @@ class NetworkSolver:
         lost = _lost(gains, sites[: self._room])
         if not self._amends:
             return lost
-        return min(hypot(_lost(gains, sites[: self._room + MOST_AMENDED]), _USUAL * lost), lost)
+        return min(hypot(_lost(gains, sites[: self._room + _MOST_AMENDED]), _USUAL * lost), lost)
 
     def _lost(self, gains: Gains, retained: Sequence[int], new: Sequence[int]) -> float:
         """Many sites together can show a domain wall that no few of them do."""
@@ -149,7 +132,7 @@ class NetworkSolver:
                 window = self._windows.exposed(sites, effort).state
             else:
                 window = self._windows.shielded(sites, effort, gains)
-            before, after, weight = _before_and_after(window)
+            before, after, weight = before_and_after(window)
             gain = np.linalg.norm((after - before) @ weight) ** 2
             gains[site] = float(f"{gain + 1e-24:.2e}")  # rounding keeps ties in order
             own.append(gains[site])
@@ -178,74 +161,41 @@ class NetworkSolver:
         apart = distances(self.system, [site], REACH)
         return sorted(among, key=lambda s: apart.get(s, REACH) - log(gains.get(s, 1e-24)) / 2)[::-1]
 
-    def _widened(
-        self,
-        prepared: np.ndarray,
-        core: tuple[int, ...],
-        rest: Sequence[int],
-        new: Sequence[int],
-        tolerance: float,
-    ) -> tuple[int, ...]:
-        """``core``, and before it as many sites as are worth amending it for."""
-        gains, retained, found = self.ranked(prepared, new), core, list[_Amended]()
-        spent = self._windows.solved((*core, *new)).error
-        for site in rest[:MOST_AMENDED]:
-            lost = self._lost(gains, retained, new)
-            if hypot(lost, spent) <= tolerance or lost < spent / 3:
+    def _best(
+        self, prepared: np.ndarray, cores: Sequence[Sites], new: Sequence[int], tolerance: float
+    ) -> Sites:
+        """The first amended core that will do. After a near miss, amendments get a site more."""
+        gains, most = self.ranked(prepared, new), _CLOSE[0]
+        hopeful = [own for own in cores[:-1] if _USUAL * _lost(gains, own) <= tolerance / 2]
+        tries = [(own, most) for own in (*hopeful, cores[-1])]
+        tries += [(own, most + 1) for own, _ in tries[:-3:-1]]
+        best: tuple[float, Sites, list[Amended]] = inf, (), []
+        for core, given in tries:
+            if best[0] <= tolerance or (given > most and best[0] > _NEAR_MISS * tolerance):
                 break
-            own = self._amendment(site, self._given(site, retained, gains), new, tolerance)
-            if own.error > _MARGIN * sqrt(gains[site]):
-                continue
-            found.append(own)
-            retained, spent = (site, *retained), hypot(spent, own.error)
-        self._amended[*retained, *new] = found
-        return retained
+            if (found := self._widened(gains, core, new, tolerance, given))[0] < best[0]:
+                best = found
+            if self._windows.solved((*core, *new)).error > max(tolerance, 0.9 * best[0]):
+                break
+        self._amended[*best[1], *new] = best[2]
+        return best[1]
 
-    def _amendment(
-        self, site: int, given: Sequence[int], new: Sequence[int], tolerance: float
-    ) -> _Amended:
-        """What ``site`` adds hardly depends on the first sites ``given``, as the next ones show."""
-        (most, effort), fewer = _CLOSE, _QUICK[0]
-        sites, cut = (site, *given[-most:], *new), 0.0
-        if max(self.system.neighbours[site]) >= new[0]:
-            window, cut = self._windows.exposed(sites, effort)
-        else:
-            window = self._windows.shielded(sites, effort, ())
-        before, after, weight = _before_and_after(window)
-        start, target = before @ weight, after @ weight
-
-        def narrowed(count: int) -> _Amended:
-            inner = (site, *given[-count:], *new)
-            unitary = _rotation(*_before_and_after(window.marginal(inner))[:2])
-            size = len(unitary) // 2
-            turned = np.tensordot(
-                unitary.reshape(2, size, 2, size),
-                start.reshape(2, -1, size, len(weight)),
-                ((2, 3), (0, 2)),
+    def _widened(
+        self, gains: Gains, core: Sites, new: Sequence[int], tolerance: float, most: int
+    ) -> tuple[float, Sites, list[Amended]]:
+        """The error, the retained sites and the amendments, which are given ``most`` sites."""
+        retained, found, spent = core, [], self._windows.solved((*core, *new)).error
+        for site in [own for own in gains if own != _FURTHER and own not in core][:_MOST_AMENDED]:
+            lost = self._lost(gains, retained, new)
+            if hypot(lost, spent) <= tolerance or lost < spent / 5:
+                break
+            own = amended(
+                self._windows, (site, *self._given(site, retained, gains)[-most:], *new), tolerance
             )
-            change = np.linalg.norm(turned.swapaxes(1, 2).reshape(target.shape) - target)
-            return _Amended(inner[:-1], unitary, float(change))
-
-        gain, narrow = float(np.linalg.norm(target - start)), narrowed(fewer)
-        floor = max(_LEAST * gain, min(cut, self._windows.twin.left(new[0]) * gain))
-        if (error := _MARGIN * hypot(1.2 * narrow.error, floor)) < tolerance / 4:
-            return narrow._replace(error=error)
-        change = min(narrow.error, hypot(narrowed(most - 1).error, _MOST * gain))
-        return _Amended(sites[:-1], _rotation(before, after), _MARGIN * hypot(change, floor))
-
-
-def _before_and_after(window: Marginal) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The isometry that ignores the first site of a window, that which reads it, and its weight."""
-    inputs = len(window.root) // 2
-    before = petz_isometry(window.marginal(window.sites[1:]).root, inputs // 2)[0]
-    return np.kron(np.eye(2), before), *petz_isometry(window.root, inputs)
-
-
-def _rotation(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The unitary nearest to 1 that takes one isometry to another."""
-    outside = [np.eye(len(own)) - own @ own.conj().T for own in (after, before)]
-    left, _, right = svd(after @ before.conj().T + outside[0] @ outside[1])
-    return left @ right
+            if own.error < sqrt(gains[site]):
+                found.append(own)
+                retained, spent = (site, *retained), hypot(spent, own.error)
+        return hypot(self._lost(gains, retained, new), spent), retained, found
 
 
 def _lost(gains: Gains, retained: Sequence[int]) -> float:

@@ -12,7 +12,6 @@ import numpy as np
 from cachetools import LRUCache
 
 from ..model.graph import distances
-from ..thermal.contraction import Patch
 from ..thermal.lattice import LatticeState
 from ..thermal.marginal import Marginal
 from ..thermal.petz import petz_isometry
@@ -37,7 +36,7 @@ class NetworkWindows:
     """The windows of steps that aim for ``tolerance``."""
 
     def __init__(self, state: LatticeState, tolerance: float) -> None:
-        self._state, self._tolerance = state, tolerance
+        self.system, self._state, self._tolerance = state.system, state, tolerance
         self._solved = LRUCache[tuple[int, ...], Window](4)
 
     def floor(self, retained: Sequence[int], new: int) -> float:
@@ -47,15 +46,9 @@ class NetworkWindows:
         return self.twin.lost(retained, new)
 
     @cached_property
-    def _mixed(self) -> bool:
-        """Whether the lattice is as good as a mixture of its phases."""
-        network = self._state.network
-        return bool(network.phases) and network.walls < _SMALL * self._tolerance
-
-    @cached_property
     def twin(self) -> Twin:
         """That of the network."""
-        return Twin(self._state.network, self._state.network.tipped and not self._mixed)
+        return Twin(self._state.network)
 
     def solved(self, sites: tuple[int, ...]) -> Window:
         """The window of an isometry. Each site that is left open takes four times the effort."""
@@ -70,20 +63,18 @@ class NetworkWindows:
     def exposed(self, sites: tuple[int, ...], effort: float) -> Window:
         """From the patch that the level needs, or else from a smaller one and the twin."""
         state, tipped = self._state, self._state.network.tipped
-        if self._mixed:
-            return self._global(sites, state.patch(sites, effort=effort, mixed=True))
         patch = state.patch(sites, effort=effort, local=True)
         if patch.threshold == state.threshold and not tipped:
             return Window(state.marginal(sites, patch), state.threshold)
         if patch.threshold > state.threshold and (left := self.twin.left(sites[-1])) < 1:
             patch = state.patch(sites, effort=effort, local=True, left=left)
-        factor, error = self.twin.correction(sites, patch.ranks)
+        shift, error = self.twin.correction(sites, patch.ranks)
         if tipped and error > _SMALL * self._tolerance:
             if (whole := state.patch(sites, effort=effort)).threshold < inf:
-                return self._global(sites, whole)
+                return Window(state.marginal(sites, whole), state.threshold)
             if error > _HOPELESS:
                 raise OutOfReach(2.0, 2.0)
-        return Window(state.marginal(sites, patch, factor), error + state.threshold)
+        return Window(state.marginal(sites, patch, shift), error + state.threshold)
 
     def shielded(self, sites: tuple[int, ...], effort: float, known: Container[int]) -> Marginal:
         """For a site behind the frontier, which tells only what leaks through that.
@@ -102,21 +93,18 @@ class NetworkWindows:
         patch = state.patch(sites, effort=effort / 2, severed=severed, local=True)
         return state.marginal(sites, patch)
 
-    def _global(self, sites: tuple[int, ...], patch: Patch) -> Window:
-        """From a patch that knows of the whole lattice."""
-        error = self._state.weighing.error if patch.mixed else 0.0
-        return Window(self._state.marginal(sites, patch), error + self._state.threshold)
-
     def _checked(self, sites: tuple[int, ...], effort: float) -> Window:
         """A wide window is cut more coarsely than its innermost part, which shows by how much."""
         wide = self.exposed(sites, effort)
         if len(sites) < 3:
             return wide
-        near = distances(self._state.system, sites[-1:], REACH)
+        near = distances(self.system, sites[-1:], REACH)
         others = sorted(sites[-2::-1], key=lambda site: near.get(site, REACH))
         inner = (*others[: min(3, len(others) - 1)], sites[-1])
         finer, inputs = self.exposed(inner, max(effort / 2, 1)), 2 ** (len(inner) - 1)
         isometry, weight = petz_isometry(finer.state.root, inputs)
         moved = petz_isometry(wide.state.marginal(inner).root, inputs)[0] - isometry
-        cut = 1.5 * float(np.linalg.norm(moved @ weight))
+        # Measured: that part has most of the error if the twin corrects, and else a quarter.
+        margin = 1.5 if self.twin.left(sites[-1]) < 1 else 4.5
+        cut = margin * float(np.linalg.norm(moved @ weight))
         return Window(wide.state, max(hypot(cut, finer.error), wide.error))

@@ -37,14 +37,15 @@ def takes_network(system: System, request: Request) -> bool:
     """
     settings = request.settings
     fine = settings.accuracy.typical_step(len(system)) < _FINE and not settings.watched
-    if fine and _is_strip(system):
+    if fine and _is_strip(system, request):
         return False
     free = settings.accuracy.radius is None and not request.demands.minimal_patches
     return free and is_swept(system, settings.schedule) and not request.differentiated
 
 
-def _is_strip(system: System) -> bool:
-    return is_narrow(system) and bandwidth(system) <= _STRIP
+def _is_strip(system: System, request: Request) -> bool:
+    """Whether bond steps, which come next, would go further than the widest steps."""
+    return is_narrow(system) and (bandwidth(system) <= _STRIP or not request.demands.amends)
 
 
 class NetworkAtlas(Atlas):
@@ -55,7 +56,9 @@ class NetworkAtlas(Atlas):
     def __init__(self, system: System, tolerance: float, request: Request) -> None:
         self._system, self._tolerance = system, tolerance
         settings = request.settings
-        self._room = _SIMULATED if settings.watched else _NARROW if _is_strip(system) else _ROOM
+        self._room = (
+            _SIMULATED if settings.watched else _NARROW if _is_strip(system, request) else _ROOM
+        )
         self._amends = request.demands.amends and self._room == _ROOM and not settings.coupling
         self.widest = 2 ** (self._room + 1)
         self._sample, places = sample_round(system)

@@ -5,19 +5,20 @@ nothing forces a domain wall, a patch stands for the whole. Otherwise no patch d
 """
 
 from collections import defaultdict
-from math import exp
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.graph import distances, fronts, sweep_order
+from ..model.graph import distances, fronts, sweep_order, swept_components
 from ..model.system import System
 
 if TYPE_CHECKING:
     from .network import Network
 
 _SWEEPS = 8
-_SHORT_LOOP, _DROPLET = 12, 20  # sites: a patch holds a loop or a domain of so many
+_LONG = 0.8  # the weight of a bond
+_WEAK, _RIGID = 0.15, 1.0  # couplings in βH
+_SHORT_LOOP = 12  # sites
 
 Messages = dict[tuple[int, int], np.ndarray]
 """What comes into a site along a bond."""
@@ -36,10 +37,10 @@ def propagated(network: "Network", rounds: int) -> Messages:
 
 
 def branches_of(network: "Network", into: Messages) -> list[Messages]:
-    """Where the messages settle from two opposite starts. Empty if both return to ``into``."""
+    """Where the messages settle from two opposite starts. Empty if correlations are short."""
     # A tree orders where the correlations that a site passes on sum to 1, and a lattice later.
-    passed = (network.spectra[row, 0] for row in network.legs)
-    if all(row.sum() - row.min() < 1 for row in passed):
+    passed = [np.sort(network.spectra[row, 0]) for row in network.legs]
+    if all(row[1:].sum() < 1 for row in passed):
         return []
     spins, found = _classical_spins(network.system)[0], []
     for sign in (1, -1):
@@ -51,7 +52,8 @@ def branches_of(network: "Network", into: Messages) -> list[Messages]:
                 own |= _sent(network, site, network.tensors[site][0], own)
         found.append(own)
     apart = any(abs(into[key] @ own[key]) < 1 - 1e-3 for own in found for key in into)
-    return found if apart else []
+    # A cold chain has one branch, however long its correlations are.
+    return found if apart or any(row[-2:-1].sum() > _LONG for row in passed) else []
 
 
 def leans(network: "Network", into: Messages) -> bool:
@@ -61,41 +63,8 @@ def leans(network: "Network", into: Messages) -> bool:
 
 
 def is_twisted(system: System) -> bool:
-    """Whether its shape or its signs may force a domain wall on an ordered phase, or forbid one."""
-    return _classical_spins(system)[1] or _is_a_hoop(system)
-
-
-def wall_chance(network: "Network", branches: list[Messages]) -> float:
-    """An estimate of the probability of a domain wall across the lattice, which neither branch has.
-
-    A wall is tried behind each front of a sweep. The overlap of the branches gives its tension.
-    """
-    system, (up, down) = network.system, branches
-    spins, fields = _classical_spins(system)[0], np.zeros(len(system))
-    for term, value in zip(system.terms, system.coefficients.tolist(), strict=True):
-        if len(term) == 1:
-            ((site, letter),) = term
-            fields[site] += value * spins[site, "XYZ".index(letter)] / len(network.legs[site])
-    overlaps = np.array([
-        abs((up[a, bond] @ down[b, bond]) * (down[a, bond] @ up[b, bond]))
-        / abs((up[a, bond] @ up[b, bond]) * (down[a, bond] @ down[b, bond]))
-        for bond, (a, b) in enumerate(network.bonds)
-    ]).clip(1e-300, 0.99) ** 0.5  # fmt: skip
-    # On the square lattice, this is just what the wall's steps to either side gain.
-    tensions = -np.log((overlaps * (1 + overlaps) / (1 - overlaps)).clip(max=1))
-    pulls = fields[network.bonds].sum(axis=1)
-    opposed = min(pulls.clip(0).sum(), (-pulls).clip(0).sum())
-    order = np.array(sweep_order(system, range(len(system))))
-    behind, chance = np.zeros(len(system), bool), 0.0
-    for front in (order[front] for front in fronts(system.patch(order.tolist()))):
-        behind[front] = True
-        if _DROPLET <= behind.sum() <= len(system) - _DROPLET:
-            sides = behind[network.bonds].all(axis=1)
-            tension = np.mean([tensions[bond] for site in front for bond in network.legs[site]])
-            pull = min(abs(pulls[sides].sum()), abs(pulls[~sides].sum())) - 2 * opposed
-            share = min(behind.mean(), 1 - behind.mean())
-            chance += 8 * share * exp(min(-tension * len(front) - pull, 0))
-    return chance if len(system) > 3 * _DROPLET else 1.0
+    """Whether far parts of it decide where an ordered phase has its domain walls."""
+    return _classical_spins(system)[1] or _is_a_hoop(system) or _is_loose(system)
 
 
 def _unbiased(network: "Network") -> Messages:
@@ -150,3 +119,11 @@ def _is_a_hoop(system: System) -> bool:
             if not all(other in joined for other in earlier):
                 return True
     return False
+
+
+def _is_loose(system: System) -> bool:
+    """Whether it has large rigid parts, between which many weak bonds add up."""
+    sizes = np.abs(system.coefficients)
+    pairs = np.array([len(term) == 2 for term in system.terms])
+    parts = swept_components(system.select(pairs & (sizes > _WEAK)))
+    return sizes[pairs].max() > _RIGID and sum(len(part) > _SHORT_LOOP for part in parts) > 1

@@ -42,8 +42,6 @@ class Patch(NamedTuple):
     middle: int
     threshold: float
     """About the largest effect of an index that was dropped."""
-    mixed: bool = False
-    """Whether it is for the network's phases, each in turn."""
 
 
 def decay(network: Network, sites: Iterable[int]) -> float:
@@ -134,14 +132,6 @@ def contract(network: Network, patch: Patch, opened: Mapping[int, np.ndarray]) -
     ends = patch.order[: patch.middle], patch.order[patch.middle :][::-1]
     tensor, labels = _joined(absorbed(ends[0]), absorbed(ends[1]))
     return tensor.transpose([labels.index(~site) for site in opened])
-
-
-def joining_ratio(network: Network, site: int, patch: Patch) -> float:
-    """By how much the bonds of ``site`` multiply the sum over ``patch``."""
-    traced = network.tensors[site][0]
-    both = np.array([traced, np.zeros(traced.shape)])
-    both[1].flat[0] = 1  # the site with its bonds cut
-    return float(np.divide(*contract(network, patch, {site: both})))
 
 
 def _joined(first: Labelled, second: Labelled) -> Labelled:

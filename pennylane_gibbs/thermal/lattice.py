@@ -6,7 +6,7 @@ The same numerics on a *sample* of ten sites, which can be diagonalised, show wh
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from math import ceil, inf
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +14,8 @@ import numpy as np
 from ..model.graph import distances
 from ..model.system import System
 from .contraction import Patch, contract, patch_round
-from .marginal import Marginal
+from .marginal import Marginal, spectral_root
 from .network import PAULIS, Network, cool_network
-from .phases import Weighing, weighed
 
 AIMS = (2e-2, 6e-3, 2e-3, 6e-4, 2e-4, 6e-5)
 """For each level, about the error that it leaves in a word, if its bonds are wide enough."""
@@ -63,49 +62,34 @@ class LatticeState:
     ) -> Patch:
         """What to contract for ``sites``: no finer than ``threshold``, or than the level needs.
 
-        The ``options`` are those of :func:`~.patch_round`, or ``mixed`` to prefer the phases.
+        The ``options`` are those of :func:`~.patch_round`.
         """
         threshold = min(max(threshold, self.threshold), 0.5)
-        network, rest = self.network, (sites, threshold, effort * _BUDGET, len(self.system))
-        if not network.phases or options.get("local"):
-            return patch_round(network, *rest, **options)
-        whole = network.walls > self.threshold and not options.get("mixed")
-        if whole and (own := patch_round(network, *rest)).threshold < inf:
-            return own
-        own = patch_round(network.phases[self.weighing.shares.argmax()], *rest)
-        return own._replace(mixed=True)
-
-    @cached_property
-    def weighing(self) -> Weighing:
-        """That of the network's phases, which it must have."""
-        return weighed(self.network, AIMS[self.level])
+        budget = effort * _BUDGET
+        return patch_round(self.network, sites, threshold, budget, len(self.system), **options)
 
     def words(self, sites: Sequence[int], patch: Patch | None = None) -> np.ndarray:
         """The mean of every Pauli word on ``sites``, with an axis of letters for each."""
-        patch, total = patch or self.patch(sites), np.zeros(())
-        parts = (
-            zip(self.weighing.shares, self.network.phases, strict=True)
-            if patch.mixed
-            else [(1.0, self.network)]
-        )
-        for share, network in parts:
-            means = contract(network, patch, {site: network.tensors[site] for site in sites})
-            total = total + share / means.flat[0] * means
-        return total
+        opened = {site: self.network.tensors[site] for site in sites}
+        means = contract(self.network, patch or self.patch(sites), opened)
+        return means / means.flat[0]
 
     def marginal(
-        self, sites: Sequence[int], patch: Patch | None = None, factor: np.ndarray | None = None
+        self, sites: Sequence[int], patch: Patch | None = None, shift: np.ndarray | None = None
     ) -> Marginal:
-        """The marginal on ``sites``, in that order, with ``factor`` on both of its sides."""
+        """The marginal on ``sites``, in that order, with ``shift`` added to its logarithm."""
         density, count = self.words(sites, patch).astype(complex), len(sites)
         for _ in sites:
             density = density.reshape(4, -1).T @ PAULIS.reshape(4, 4)
         axes = [*range(0, 2 * count, 2), *range(1, 2 * count, 2)]
         density = density.reshape((2,) * 2 * count).transpose(axes).reshape(2**count, -1)
-        if factor is not None:
-            density = factor @ density @ factor
         real = not np.iscomplexobj(self.system.amplitudes)
-        return Marginal.from_density(sites, (2,) * count, density.real if real else density)
+        values, vectors = np.linalg.eigh(density.real if real else density)
+        if shift is not None:
+            exponent = (vectors * np.log(values.clip(1e-16 * values[-1]))) @ vectors.conj().T
+            values, vectors = np.linalg.eigh(exponent + (shift.real if real else shift))
+            values = np.exp(values - values[-1])
+        return Marginal(sites, (2,) * count, spectral_root(np.sqrt(values.clip(0)), vectors))
 
 
 def _cooling(system: System, level: int) -> Cooling:

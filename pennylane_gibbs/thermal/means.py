@@ -148,7 +148,7 @@ def _checked(
     means, lack = corrected(fine, patch)
     nearer = corrected(fine, fine.patch(sites, COARSER * patch.threshold, effort))[0]
     rougher = corrected(coarse, coarse.patch(sites, patch.threshold, effort))[0]
-    of_level = 2 * np.abs(means - rougher) + np.abs(lack) + (patch.mixed and fine.weighing.error)
+    of_level = 2 * np.abs(means - rougher) + np.abs(lack)
     return np.stack(
         [means, of_level, MARGIN * np.abs(means - nearer) + patch.threshold / 2], axis=-1
     )

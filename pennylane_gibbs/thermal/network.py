@@ -13,12 +13,12 @@ import numpy as np
 import scipy.linalg
 
 from ..model.system import System
-from .branches import Messages, branches_of, is_twisted, leans, propagated, wall_chance
+from .branches import Messages, branches_of, is_twisted, leans, propagated
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _MAX_DEGREE, _MAX_STRENGTH = 8, 30
 _PAIRS = np.einsum("pab,qcd->pqacbd", PAULIS, PAULIS).reshape(16, 4, 4)
-_MOST_WALLS, _FAINTEST = 0.03, 1e-5
+_FAINTEST = 1e-5
 _ROUNDS = 6  # of belief propagation. More would let rounding pick a branch of an ordered phase.
 
 
@@ -40,10 +40,6 @@ class Network:
     """Whether its correlations may have any length."""
     tipped: bool = False
     """Whether it is ordered, and a field or a twist makes every site matter to every other."""
-    phases: tuple["Network", ...] = ()
-    """If it is tipped and wide, the same network with the messages of each branch."""
-    walls: float = 0.0
-    """An estimate of the probability of the states that neither of these has."""
 
     @cached_property
     def spectra(self) -> np.ndarray:
@@ -87,15 +83,11 @@ def cool_network(system: System, sweeps: int, cutoff: float, max_bond: int) -> N
                 tensors[site] = end.mapped(own / values[0] ** 0.5)
     network = Network(system, tensors, bonds, legs, weights, log_norm)
     into = propagated(network, _ROUNDS)
-    if not (branches := branches_of(network, into)):
-        return _in_gauge(network, into)
-    twisted = is_twisted(system)
-    found = replace(_in_gauge(network, into), ordered=True, tipped=twisted or leans(network, into))
-    if twisted or not found.tipped or (walls := wall_chance(network, branches)) > _MOST_WALLS:
-        return found
-    if np.median([abs(branches[0][key] @ branches[1][key]) for key in into]) > 1 - 1e-4:
-        branches = branches[:1]  # the field has left only one
-    return replace(found, phases=tuple(_in_gauge(network, own) for own in branches), walls=walls)
+    branches = branches_of(network, into)
+    tipped = bool(branches) and (leans(network, into) or is_twisted(system))
+    # Far bonds keep two indices. If those hold both branches, their magnetisations stay right.
+    found = _in_gauge(network, branches if tipped else [into])
+    return replace(found, ordered=bool(branches), tipped=tipped)
 
 
 def _gates(system: System, time: float) -> dict[tuple[int, int], np.ndarray]:
@@ -182,21 +174,30 @@ def _balanced(maps: list[np.ndarray], ends: list[_End]) -> tuple[list[np.ndarray
     return [scales * turn @ own for turn, own in zip(turns, maps, strict=True)], values
 
 
-def _in_gauge(network: Network, into: Messages) -> Network:
-    """The network with these messages as index 0."""
+def _in_gauge(network: Network, branches: list[Messages]) -> Network:
+    """The network with the mean of these messages as index 0, and any difference as index 1."""
     tensors, bonds, legs = list(network.tensors), network.bonds, network.legs
     weights, log_norm = [], network.log_norm
     for bond, (first, second) in enumerate(bonds):
-        ours, theirs, root = into[first, bond], into[second, bond], network.weights[bond] ** 0.5
-        theirs = theirs / (ours @ theirs)
-        rest = np.eye(len(root)) - np.outer(ours, theirs)
+        ours, theirs = _spanned([[own[site, bond] for own in branches] for site in (first, second)])
+        root, count = network.weights[bond] ** 0.5, ours.shape[1]
+        rest = np.eye(len(root)) - ours @ theirs.T
         left, values, right = np.linalg.svd(root[:, None] * rest * root)
-        weights.append(np.array([1.0, *values[:-1]]))
-        for site, message, vectors in ((first, ours, left), (second, theirs, right.T)):
-            frame = np.column_stack([message, (vectors * values**0.5 / root[:, None])[:, :-1]])
+        weights.append(np.array([*network.weights[bond][:count], *values[:-count]]))
+        for site, known, vectors in ((first, ours, left), (second, theirs, right.T)):
+            frame = np.column_stack([known, (vectors * values**0.5 / root[:, None])[:, :-count]])
             axis = 1 + legs[site].index(bond)
             tensors[site] = np.moveaxis(np.tensordot(tensors[site], frame, (axis, 0)), -1, axis)
     for site, tensor in enumerate(tensors):
         log_norm += log(abs(tensor.flat[0]))
         tensors[site] = np.ascontiguousarray(tensor / tensor.flat[0])
     return replace(network, tensors=tensors, weights=weights, log_norm=log_norm)
+
+
+def _spanned(messages: list[list[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """For the one or two messages into each end of a bond, columns that are dual to the other's."""
+    ours, theirs = (np.column_stack([own[0] + own[-1], own[0] - own[-1]]) / 2 for own in messages)
+    overlaps = ours.T @ theirs
+    if abs(np.linalg.det(overlaps)) < 1e-3 * overlaps[0, 0] ** 2:
+        return ours[:, :1], theirs[:, :1] / overlaps[0, 0]
+    return ours, theirs @ np.linalg.inv(overlaps)

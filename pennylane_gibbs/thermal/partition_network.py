@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from ..model.system import System
-from .contraction import COARSER, MARGIN, joining_ratio, patch_round
+from .contraction import COARSER, MARGIN, contract, patch_round
 from .dense import energy_levels, log_sum
 from .lattice import AIMS, LatticeState, sample_round
 from .network import Network
@@ -42,16 +42,16 @@ def by_network(system: System, tolerance: float) -> tuple[float, float]:
 
 def _summed(network: Network, aim: float) -> tuple[float, float]:
     """ln Z of the network, and the error from contracting only patches, which ``aim`` a site."""
-    if network.phases and network.walls < aim * len(network.tensors) / 4:
-        values, errors = np.transpose([_summed(phase, aim) for phase in network.phases])
-        return float(np.logaddexp.reduce(values)), errors.max() + network.walls
     total, error, size = network.log_norm, 0.0, len(network.tensors)
     for done, site in enumerate(scattered(size), 1):
+        traced = network.tensors[site][0]
+        both = np.array([traced, np.zeros(traced.shape)])
+        both[1].flat[0] = 1  # the site with its bonds cut
         patch = patch_round(network, [site], min(aim / 30, 1e-3), _BUDGET, site + 1)
         if patch.threshold == inf:
             return 0.0, inf
         smaller = patch_round(network, [site], COARSER * patch.threshold, _BUDGET, site + 1)
-        ratios = [joining_ratio(network, site, own) for own in (patch, smaller)]
+        ratios = [np.divide(*contract(network, own, {site: both})) for own in (patch, smaller)]
         if min(ratios) <= 0:
             return 0.0, inf
         total += np.log(ratios[0])

@@ -27,8 +27,8 @@ Table = tuple[np.ndarray, list[int]]
 class Correction(NamedTuple):
     """What the twin says of a window."""
 
-    factor: np.ndarray | None
-    """F, if FρF is nearer to the truth than the window's ρ."""
+    shift: np.ndarray | None
+    """What to add to ln ρ, if the twin is like enough to the network."""
     error: float
     """An estimate of what the cut bonds then leave in the step that adds its last site."""
 
@@ -36,11 +36,11 @@ class Correction(NamedTuple):
 class Twin:
     """It serves the steps of the sweep, before which just the sites of lower number are there.
 
-    It sums a piece round each step, or else the ``whole`` lattice.
+    It sums a piece round each step, or the whole lattice if that is tipped.
     """
 
-    def __init__(self, network: Network, whole: bool) -> None:
-        self._network, self._whole = network, whole
+    def __init__(self, network: Network) -> None:
+        self._network = network
         spins = [_Spin(tensor) for tensor in network.tensors]
         self._spins, self._tables = spins, LRUCache[int, list[tuple[set[int], Table]]](4)
 
@@ -49,7 +49,7 @@ class Twin:
         near = [self._spins[site] for site in distances(self._network.system, [new], 2)]
         missed = sqrt(sum(s.missed for s in near) / (sum(s.passed for s in near) + 1e-300))
         # The first is measured. At the other end, a Heisenberg spin has three axes like this one.
-        return max(8 * missed / (1 + 4 * missed), 1e-3) if missed < 0.25 else 2.0
+        return max(4.5 * missed, 1e-3) if missed < 0.2 else 2.0
 
     def correction(self, sites: Sequence[int], kept: Collection[int]) -> Correction:
         """For a window whose patch has the bonds ``kept``."""
@@ -65,10 +65,10 @@ class Twin:
             error += 1.5 * _distance(_marginal(table, inner), _marginal(other, inner))
         if self.left(new) > 1:
             return Correction(None, error)
-        ratios = np.sqrt(fine / coarse).reshape([2 if site in seen else 1 for site in sites])
+        logs = np.log(fine / coarse).reshape([2 if site in seen else 1 for site in sites])
         basis = reduce(np.kron, [self._spins[site].basis for site in sites])
-        ratios = np.broadcast_to(ratios, (2,) * len(sites)).ravel()
-        return Correction((basis * ratios) @ basis.conj().T, error)
+        logs = np.broadcast_to(logs, (2,) * len(sites)).ravel()
+        return Correction((basis * logs) @ basis.conj().T, error)
 
     def lost(self, retained: Collection[int], new: int) -> float:
         """The error of drawing ``new`` given ``retained``, in place of the whole frontier."""
@@ -93,7 +93,7 @@ class Twin:
             ends = Counter(bond for site in near[:count] for bond in network.legs[site])
             return {bond for bond, own in ends.items() if own == 2}
 
-        if self._whole:
+        if network.tipped:
             whole = set(range(len(network.bonds)))
             fits = len(network.legs) <= _WHOLE_SITES and self._states(whole) <= _WHOLE_STATES
             return [whole] if fits else []

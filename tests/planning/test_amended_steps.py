@@ -27,15 +27,15 @@ SQUARE = ising(grid(3, 3))
 def narrow_cores():
     with (
         network_steps(),
-        mock.patch.multiple(networks, _ROOM=2, _STRIP=0),
-        mock.patch.multiple(steps, _CORE=2, _QUICK=(3, 0.1), _CLOSE=(4, 1.0)),
+        mock.patch.multiple(networks, _ROOM=3, _STRIP=0),
+        mock.patch.multiple(steps, _CORE=3, _QUICK=(3, 0.1), _CLOSE=(4, 1.0)),
     ):
         yield
     gibbs.clear_cache()
 
 
 def is_amended(operation):
-    return max(len(step.retained) for step in operation.plan.steps) > 2
+    return max(len(step.retained) for step in operation.plan.steps) > 3
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_the_gates_of_a_complex_model_are_right_and_can_be_saved(tmp_path):
 
 @pytest.mark.parametrize("device", ["default.qubit", "gibbs.lightcone"])
 def test_they_run_on_a_device(device):
-    operation = purify(SQUARE, 0.5, 9, site_epsilon=2e-2, method="exact")
+    operation = purify(SQUARE, 0.5, 9, site_epsilon=1.2e-2, method="exact")
     tape = qml.tape.QuantumScript([operation], [qml.expval(qml.Z(4) @ qml.Z(5))])
     (value,), ((truth,), _) = (
         qml.execute([tape], qml.device(device)),
@@ -76,6 +76,8 @@ def test_they_run_on_a_device(device):
 
 
 def test_one_purifier_serves_them():
-    state = qml.GibbsState(SQUARE, 0.5, range(9), work_wires=[9], site_epsilon=2e-2, method="exact")
+    state = qml.GibbsState(
+        SQUARE, 0.5, range(9), work_wires=[9], site_epsilon=1.2e-2, method="exact"
+    )
     assert is_amended(state)
     assert sum(part.name == "MidMeasureMP" for part in state.decomposition()) == 9

@@ -71,13 +71,13 @@ def test_a_field_beyond_any_patch_tips_an_ordered_strip():
     assert mean > 0.9
 
 
-def test_a_wide_lattice_is_a_mixture_of_its_phases():
-    hamiltonian = lattice_model(grid(10, 10), {"ZZ": -1.0}, {"Z": -0.005})
-    state = LatticeState(system_of(hamiltonian, 1.0), 1)
-    patch = state.patch([55], mixed=True)
-    gap = abs(state.words([55], patch)[3] - classical_mean(hamiltonian, 1.0, [55]))
-    assert patch.mixed
-    assert gap <= state.weighing.error < 1e-2
+def test_the_far_bonds_of_a_tipped_lattice_keep_its_magnetisation():
+    """To second order, a site with z neighbours has ⟨Z⟩ = ±z/√(z² + 1)."""
+    hamiltonian = lattice_model(grid(6, 6), {"ZZ": -1.0}, {"X": -1.0, "Z": -0.02})
+    corner, edge, bulk = (z / np.hypot(z, 1) for z in (2, 3, 4))
+    truth = bulk * np.tanh(1.2 * 0.02 * (4 * corner + 16 * edge + 16 * bulk))
+    found = LatticeState(system_of(hamiltonian, 1.2), 1).words([14])[3]
+    assert found == pytest.approx(truth, abs=1e-2)
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,9 @@ def test_a_wide_lattice_is_a_mixture_of_its_phases():
         (hoop(20, 3), 1.0, True),  # it allows walls only in pairs
         (grid(5, 5, True), -1.0, True),  # an odd torus needs a wall
         (grid(6, 6, True), -1.0, False),
+        (grid(15, 2), [3 if abs(a - b) == 2 else 0.01 for a, b in grid(15, 2)], True),
     ],
-    ids=["strip", "hoop", "odd torus", "even torus"],
+    ids=["strip", "hoop", "odd torus", "even torus", "weakly coupled chains"],
 )
 def test_a_twist_makes_far_sites_matter(edges, coupling, tipped):
     network = LatticeState(system_of(ising(edges, coupling, 0), 0.9), 0).network
@@ -99,9 +100,9 @@ def test_a_twist_makes_far_sites_matter(edges, coupling, tipped):
 def test_the_twin_restores_the_loops_that_a_patch_has_cut():
     state, sites = LatticeState(system_of(ising(grid(4, 4), field=0.2), 0.3), 2), (5, 6, 8, 9)
     exact, patch = state.marginal(sites).root, state.patch(sites, 0.1)
-    factor, error = Twin(state.network, whole=False).correction(sites, patch.ranks)
+    shift, error = Twin(state.network).correction(sites, patch.ranks)
     raw, corrected = (
-        np.linalg.norm(state.marginal(sites, patch, own).root - exact) for own in (None, factor)
+        np.linalg.norm(state.marginal(sites, patch, own).root - exact) for own in (None, shift)
     )
     assert corrected < raw / 4
     assert 0 < error < raw
