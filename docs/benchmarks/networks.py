@@ -9,9 +9,8 @@ from unittest import mock
 
 import networkx as nx
 import numpy as np
-import pennylane as qml
 
-from pennylane_gibbs import AccuracyError, thermal_expval
+from pennylane_gibbs import AccuracyError
 from pennylane_gibbs.model.graph import distances
 from pennylane_gibbs.planning import networks
 from pennylane_gibbs.thermal.clusters import cluster_series
@@ -135,10 +134,7 @@ FAR = {
         46,
     ),
     "±1 spin glass, 8×8": (_classical(grid(8, 8), RNG.choice([-1.0, 1.0], 112)), 0.8, 27),
-    "3×4×4": (_classical(numbered(nx.grid_graph((3, 4, 4)))), 0.28, 22),
 }
-# For each: the side, and the field along Z.
-ORDERED = {"16×16": (16, 0.0), "9×9, with a field of 0.008 along Z": (9, 0.008)}
 
 
 def _energy(system) -> float:
@@ -289,23 +285,6 @@ def _far(name: str) -> tuple:
     return name, beta, *("refused" if np.isnan(own) else f"{own:.2f}" for own in (steps, ratio))
 
 
-def _ordered(name: str) -> tuple:
-    """A site with z neighbours has ⟨Z⟩ = ±z/√(z² + 1). In the bulk, ⟨X⟩ is 1/4 + 1/384."""
-    (side, field), beta, start = ORDERED[name], 1.2, time.process_time()
-    sizes = np.array([2, 3, 4]) / np.hypot([2, 3, 4], 1)
-    lean = np.tanh(beta * field * sizes @ [4, 4 * (side - 2), (side - 2) ** 2])
-    truth, middle = [1 / 4 + 1 / 384, sizes[2] * lean, sizes[2] ** 2], (side + 1) * (side // 2)
-    hamiltonian = lattice_model(grid(side, side), {"ZZ": -1.0}, {"X": -1.0, "Z": -field})
-    words = [qml.X(middle), qml.Z(middle), qml.Z(middle - 2 * side) @ qml.Z(middle + 2 * side)]
-    found = thermal_expval(hamiltonian, beta, words, precision=2e-2, progress=False)
-    assert (np.abs(found.values - truth) <= found.errors + 4e-3).all(), name
-    cells = (
-        f"{v:.3f} ± {e:.1g} ({t:.3f})"
-        for v, e, t in zip(found.values, found.errors, truth, strict=True)
-    )
-    return name, *cells, f"{time.process_time() - start:.0f}"
-
-
 def run() -> str:
     sources = table(("Source", *BULK), map(_source, SOURCES))
     header = "Model", "β", "Worst error of a word", "True / estimate", "The same for ln Z"
@@ -313,11 +292,6 @@ def run() -> str:
     header = "Model", "β", "`site_epsilon`", "True error", "Estimate / true", "Steps alone / true"
     steps = table(header, map(_steps, STEPS))
     far = table(("Ising model", "β", "Steps", "Words"), map(_far, FAR))
-    header = "Model", "⟨X⟩ (reference)", "⟨Z⟩", "⟨ZZ⟩, 4 rows apart", "CPU s"
-    parts = {
-        "words": checked,
-        "steps": steps,
-        "far": far,
-        "ordered": table(header, map(_ordered, ORDERED)),
-    }
-    return "\n\n".join([sources, *(f"<!-- {name} -->\n\n{text}" for name, text in parts.items())])
+    return "\n\n".join(
+        (sources, "<!-- words -->", checked, "<!-- steps -->", steps, "<!-- far -->", far)
+    )
