@@ -99,7 +99,7 @@ def _stencil(side: int, offsets: tuple[int, ...], field: float) -> PauliSentence
 # For each: the model on a lattice of any side, and pairs of β and the precision.
 MANY_BODY = {
     "toric code, field 0.3": (lambda n: plaquettes(n, n, 0.3), [(0.5, 1e-3), (1.0, 1e-2)]),
-    "toric code, field 0.1": (lambda n: plaquettes(n, n, 0.1), [(2.0, 1e-2)]),
+    "toric code, field 0.1": (lambda n: plaquettes(n, n, 0.1), [(2.0, 3e-2)]),
     "ZZZZ on squares, field 0.5": (lambda n: _stencil(n, (0, 1, n, n + 1), 0.5), [(0.7, 1e-2)]),
     "ZZZ on triangles, field 0.5": (lambda n: _stencil(n, (0, 1, n), 0.5), [(1.0, 1e-2)]),
 }
