@@ -38,6 +38,9 @@ class Request:
     def of(cls, chain: Chain, settings: Settings) -> "Request":
         """That of a chain."""
         state = chain.target(BOND, _TARGET_SHARE)
+        # Where the bond only just serves, gates are at their dearest, and need all of the budget.
+        if 2.5 * _TARGET_SHARE < state.error / chain.tolerance < 0.5:
+            state = min(state, chain.target(2 * BOND, _TARGET_SHARE), key=lambda own: own.error)
         left = (
             chain.tolerance - state.error,
             settings.accuracy.step - state.error / sqrt(len(state)),

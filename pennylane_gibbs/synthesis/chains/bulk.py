@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from ..network import Network
 from .overlaps import Point
 from .relaxation import relax
-from .shaping import Shaper
+from .shaping import MOST_GATES, Shaper
 
 # Runs from nothing. They end far apart, so several short ones beat one long one.
 _RUNS = 4
@@ -19,7 +19,9 @@ _TEMPERATURE = 0.9
 # A proposal is relaxed if its cost, with the gauge held, is within this factor of its rival's.
 _PROMISING = 2.0
 # Annealing hardly shortens a cell of more gates than this, so it is also grown as a beam.
-_LONG = 60
+LONG = 60
+# So is one whose growth gave up within this factor of the cost allowed.
+_NEAR = 3.0
 # The beam has this many gates in all, in 2 to 8 points. The cost falls as this power of the gates.
 _BEAM, _POWER = 200, 3
 
@@ -35,7 +37,9 @@ def search_cell(
     evaluator, goal = shaper.evaluator, shaper.goal
     begun, start = evaluator.work, starts()
     points = shaper.grow(shaper.overlap.at(start), stamina, most)
-    if goal.strain(points[-1]) > 1:
+    if (strain := goal.strain(points[-1])) > 1:
+        if effort >= 1 and strain < _NEAR and LONG < points[-1].gates < most:
+            return _Run(shaper, [points[-1], *_beam(shaper, starts, 1.5 * stamina, MOST_GATES)]).top
         return points[-1]
     runs = [_Run(shaper, points)]
 
@@ -44,7 +48,7 @@ def search_cell(
 
     while len(runs) < _RUNS and (evaluator.work - begun) * (1 + 1 / len(runs)) < 0.4 * budget():
         runs.append(_Run(shaper, shaper.grow(shaper.overlap.at(starts()), 0.2 * budget(), most)))
-    if effort >= 1 and (fewest := min(run.top.gates for run in runs)) > _LONG:
+    if effort >= 1 and (fewest := min(run.top.gates for run in runs)) > LONG:
         runs.append(_Run(shaper, _beam(shaper, starts, 3 * budget(), fewest)))
         runs = [min(runs, key=_Run.score)]
     count, begun = len(runs), evaluator.work

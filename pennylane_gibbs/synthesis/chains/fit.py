@@ -95,6 +95,10 @@ def fit_chain(
                 if fit.met or fit.cnots >= most:
                     return fit
                 if not reached:
+                    if known.cell:  # the ends of a cell that fails are never fitted
+                        usual = float(np.median([step.error for step in fit.steps]))
+                        each = min(step_tolerance, tolerance / math.sqrt(len(fit.steps)))
+                        fit = replace(fit, shortfall=min(max(usual / each, 1.1), fit.shortfall))
                     break
                 # The search saw a truncated target, which flattered it.
                 aim = aim.scaled(0.97 / fit.shortfall**2)

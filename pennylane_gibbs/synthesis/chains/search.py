@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..network import Network
-from .bulk import search_cell
+from .bulk import LONG, search_cell
 from .environments import evolve, trace_norm
 from .evaluator import Evaluator
 from .goal import Goal
@@ -35,7 +35,6 @@ _RETRIES, _LONG_CELL, _TOO_FINE = 3, 10, 0.25
 _STAMINA, _STAMINA_A_STEP = 3e7, 4e6
 # At effort 1, shortening gets this much work for each gate, within limits for each step.
 _WORK_A_GATE, _WORK_A_STEP, _WORK = 2e4, 3e5, 5e6
-_LONG_STEP = 60
 # For the Gauss–Newton matrices of the steps that are fitted together.
 _MOST_BYTES = 2**31
 
@@ -187,7 +186,7 @@ class ChainSearch:
         if shaper.goal.strain(point) > 1 or not share * self._effort:
             return point
         work = min(_WORK_A_GATE * point.gates, max(_WORK, _WORK_A_STEP * count))
-        # Long copies of an annealed cell gain a percent from a sweep that takes a minute.
-        if share < 1 and point.gates > _LONG_STEP * count:
+        # A sweep over long steps gains a percent or two, and can take minutes.
+        if point.gates > LONG * count and (share < 1 or _WORK_A_STEP * count > _WORK):
             return point
         return shaper.shorten(point, share * self._effort * work)

@@ -26,7 +26,7 @@ from .seams import shift
 # Growth adds to every step that gains at least this share of what the best one gains.
 _SHARE = 0.25
 # It gives up at this many gates in a step, or when so many rounds have gained next to nothing.
-_MOST_GATES, _PATIENCE = 360, 8
+MOST_GATES, _PATIENCE = 360, 8
 # The real numbers in the isometry of a step that is still quick.
 _WIDE = 1024
 # Iterations of the annealer for each step of a sweep.
@@ -146,11 +146,11 @@ class Shaper:
         gain = math.log(max(earlier.cost / last.cost, self.goal.strain(earlier) / strain))
         # Near the goal, the last few steps that are too coarse hardly show in either figure.
         if self.goal.excess(last) < 0.8 * self.goal.excess(earlier) and strain < 2:
-            return longest > _MOST_GATES
-        if gain < 0.05 or longest > _MOST_GATES:
+            return longest > MOST_GATES
+        if gain < 0.05 or longest > MOST_GATES:
             return True
         needed = last.gates + (last.gates - earlier.gates) * math.log(strain) / gain
-        return longest > _MOST_GATES / 6 and needed > _MOST_GATES * len(last.networks)
+        return longest > MOST_GATES / 6 and needed > MOST_GATES * len(last.networks)
 
     def grown(self, point: Point) -> list[Network]:
         """The networks, with more gates where they help most."""
