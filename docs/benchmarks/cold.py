@@ -3,14 +3,33 @@
 import time
 from typing import Any
 
+import numpy as np
 from pennylane.pauli import PauliSentence
 
 from tests.long_chains import chain_error, thermal_chain
-from tests.reference import chain, heisenberg, ising, purify, true_error
+from tests.reference import chain, heisenberg, ising, lattice_model, purify, true_error
 
 from .harness import cnot_cost, isolated, table, template_cnots
 
-MODELS = {"−ΣZZ − ΣX": ising, "¼Σ(XX+YY+ZZ)": heisenberg}
+
+def _disordered(edges: list) -> PauliSentence:
+    values = np.random.default_rng(3).uniform(0.5, 1.5, 2 * len(edges) + 1)
+    return lattice_model(edges, {"ZZ": -values[: len(edges)]}, {"X": -values[len(edges) :]})
+
+
+def _frustrated(edges: list) -> PauliSentence:
+    further = [(first, second + 1) for first, second in edges[:-1]]
+    return ising(edges, field=0.6) + lattice_model(further, {"ZZ": 0.3}, {})
+
+
+MODELS = {
+    "−ΣZZ − ΣX": ising,
+    "The same, each term times 0.5 to 1.5": _disordered,
+    "ΣZZ − 1.05 ΣX + 0.5 ΣZ": lambda e: lattice_model(e, {"ZZ": 1}, {"X": -1.05, "Z": 0.5}),
+    "−ΣZZ + 0.3 ΣZIZ − 0.6 ΣX": _frustrated,
+    "¼Σ(XX+YY+½ZZ)": lambda e: lattice_model(e, {"XX": 0.25, "YY": 0.25, "ZZ": 0.125}, {}),
+    "¼Σ(XX+YY+ZZ)": heisenberg,
+}
 # The last entry counts the slices of the reference's product formula. It is 0 where that would
 # take too long, and on six sites, which are diagonalised.
 ROWS = [
@@ -19,6 +38,10 @@ ROWS = [
     ("−ΣZZ − ΣX", 32, 8, "site_epsilon", 1e-2, 40),
     ("−ΣZZ − ΣX", 32, 16, "site_epsilon", 1e-2, 80),
     ("−ΣZZ − ΣX", 1000, 16, "site_epsilon", 1e-2, 0),
+    ("The same, each term times 0.5 to 1.5", 32, 8, "site_epsilon", 1e-2, 48),
+    ("ΣZZ − 1.05 ΣX + 0.5 ΣZ", 32, 10, "site_epsilon", 1e-2, 56),
+    ("−ΣZZ + 0.3 ΣZIZ − 0.6 ΣX", 32, 8, "site_epsilon", 1e-2, 0),
+    ("¼Σ(XX+YY+½ZZ)", 32, 8, "site_epsilon", 1e-2, 0),
     ("¼Σ(XX+YY+ZZ)", 32, 4, "site_epsilon", 1e-2, 10),
     ("¼Σ(XX+YY+ZZ)", 32, 8, "site_epsilon", 1e-2, 0),
     ("¼Σ(XX+YY+ZZ)", 6, 2, "epsilon", 1e-3, 0),

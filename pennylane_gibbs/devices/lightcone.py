@@ -3,7 +3,6 @@
 import gc
 import math
 import threading
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,6 +17,7 @@ from pennylane.math import Interface
 from pennylane.measurements import StateMP
 from pennylane.tape import QuantumScript
 
+from ..model.errors import warn
 from ..model.recording import unrecorded
 from . import analytic, gradients, preprocessing, shots
 from .simulation import DeviceOptions, Simulation, TruncationWarning
@@ -170,11 +170,10 @@ class LightconeDevice(Device):
         outcomes = [self._run(circuit) for circuit in circuits]
         self._own.truncation = self._latest = truncations = [entry for _, entry in outcomes]
         if config.gradient_method in _DIFFERENCES and any(t.errors.any() for t in truncations):
-            warnings.warn(
+            warn(
                 "Finite differences divide the truncation error by their step. Use "
                 'diff_method="best" or "parameter-shift", or a step far above the tolerance.',
                 TruncationWarning,
-                stacklevel=2,
             )
         return tuple(result for result, _ in outcomes)
 
@@ -192,10 +191,9 @@ class LightconeDevice(Device):
             import torch
 
             if torch.is_grad_enabled():  # during a backward pass, that is create_graph=True
-                warnings.warn(
+                warn(
                     f"This gradient has no derivative of its own. A second derivative on "
                     f"{self.name} needs max_diff=2 in the QNode.",
-                    stacklevel=2,
                 )
         products = []
         for circuit, cotangent in zip(circuits, cotangents, strict=True):

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass
 
@@ -11,6 +10,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from ..model.errors import warn
 from . import draws, statevector, sweep
 from .cones import Cone, Graph
 from .fusion import Block, fuse
@@ -118,12 +118,11 @@ class Simulation:
         options = self.options
         self.bounded += estimates.bounded.tolist()
         if (reached := _relative(estimates, observables)) > options.tolerance:
-            warnings.warn(
+            warn(
                 f"The truncation error is about {reached:.1e}, above tolerance="
                 f"{options.tolerance:g}. Raise max_terms={options.max_terms} or max_width="
                 f"{options.max_width}.",
                 TruncationWarning,
-                stacklevel=2,
             )
         return estimates
 

@@ -1,6 +1,5 @@
 """The ways to turn a problem into gates, and the one table that names them."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 from ..circuits.cost import cnot_count
 from ..circuits.preparation import Preparation
 from ..model.checks import one_of
+from ..model.errors import warn
 from .block_encoding import BlockEncodingMethod
 from .cache import CACHE
 from .device import on_device
@@ -36,7 +36,7 @@ def prepare_many(problems: Sequence[Problem], *, alike: bool) -> list[Preparatio
     # Only now is it known which circuit the user gets, and how long it is.
     for problem, own in zip(problems, found, strict=True):
         if own.warning and not CACHE.get((prepare_many, problem, alike)):
-            warnings.warn(own.warning.replace("{cnots}", str(sum(own.cnots))), stacklevel=2)
+            warn(own.warning.replace("{cnots}", str(sum(own.cnots))))
             CACHE.put((prepare_many, problem, alike), own.warning)
     return found
 

@@ -1,7 +1,11 @@
-"""The package's own exception."""
+"""The package's own exception, and its warnings."""
 
+import inspect
+import warnings
 from collections.abc import Mapping
 from math import ceil, floor, inf, log10
+
+_BETWEEN = {"pennylane_gibbs", "pennylane", "autograd", "torch", "jax", "functools", "contextlib"}
 
 
 class AccuracyError(ValueError):
@@ -47,3 +51,11 @@ def rounded_up(value: float) -> float:
         return value
     unit = 10.0 ** (floor(log10(value)) - 1)
     return float(f"{ceil(value / unit - 1e-9) * unit:.2g}")
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line, however many calls lie between."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _BETWEEN:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

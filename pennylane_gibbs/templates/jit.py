@@ -4,7 +4,6 @@ The wires of each step must then follow from the graph alone. Its matrix, and th
 that matrix, come from a callback.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +18,7 @@ from ..circuits.preparation import Preparation
 from ..methods import prepare
 from ..methods.exact import ExactMethod
 from ..methods.problem import Problem
+from ..model.errors import warn
 from ..model.options import Settings
 from ..model.private import is_expanding_for_noise
 from .derivatives import HIGHER_DERIVATIVE, QubitUnitary, jax_limited, limited, stacked
@@ -75,10 +75,9 @@ def traceable(settings: Settings) -> Settings:
     """The settings that serve instead, with a warning where the gates differ."""
     exact = replace(settings, method="exact")
     if exact != settings:
-        warnings.warn(
+        warn(
             "Gates cannot be searched for while beta or a coefficient is traced, so each step is "
             'its exact matrix. Pass method="exact" to say so, or leave jax.jit out.',
-            stacklevel=2,
         )
     return exact
 

@@ -1,6 +1,5 @@
 """From the preparations of an operation to its steps, as operations with the right derivatives."""
 
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from ..methods import prepare, prepare_many
 from ..methods.block_encoding.recipe import EncodedGates
 from ..methods.problem import Problem
 from ..methods.surveys import retained_sets
+from ..model.errors import warn
 from ..model.private import is_called_by
 from ..model.tracing import is_followed
 from .derivatives import HIGHER_DERIVATIVE, NO_SECOND_WITH_BONDS, displacement, stacked
@@ -86,7 +86,7 @@ def concrete_parts(values: Values, preparations: list[Preparation]) -> Parts:
     elif values.exposure is Exposure.FULL:
         order, refusal = 0, undefined + INSTEAD
     elif values.exposure and any(map(is_followed, values.trainable[0])):
-        warnings.warn(undefined + ONLY_THE_OVERLAP, stacklevel=2)
+        warn(undefined + ONLY_THE_OVERLAP)
     members = usable or preparations
     shifts = [displacement(row, order, refusal) for row in values.trainable if row]
 

@@ -7,7 +7,6 @@ gets a warning.
 """
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -19,6 +18,7 @@ from pennylane.ops import Adjoint, LinearCombination, Pow, Prod, SProd, Sum
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.pulse import ParametrizedHamiltonian
 
+from ..model.errors import warn
 from ..model.operators import MAX_MATRIX_WIRES, parts_of
 from ..model.private import is_applied_copy
 from ..model.recording import active_queues, unrecorded
@@ -50,10 +50,10 @@ def dequeue(given: Any, sentence: Mapping[PauliWord, Any], fresh: Iterable[Hasha
             queue.remove(item)
     if taken:
         message = f"{_named(taken)} spelt the Hamiltonian, and so did not stay as a gate."
-        warnings.warn(f"{message} {_ADVICE}", stacklevel=4)
+        warn(f"{message} {_ADVICE}")
     if kept:
         message = f"{_named(kept)} stays as a gate, but may be left over from the Hamiltonian."
-        warnings.warn(f"{message} {_ADVICE}", stacklevel=4)
+        warn(f"{message} {_ADVICE}")
 
 
 def dequeue_all(given: Any) -> None:

@@ -4,7 +4,6 @@ A Pauli word P is a reflection, and the preparation with its inverse gives the r
 state. After m rounds of both, the expectation cos φ of P has become cos((2m + 1)φ).
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from scipy.special import chdtrc, xlogy
 
+from ..model.errors import warn
 from .direct import Measured
 from .execution import run
 from .words import WordTable, factors, observable
@@ -80,10 +80,9 @@ def measure_by_amplitude(
             queries += shots * (2 * rounds + 1)
             means[index], errors[index] = likelihood.estimate(sigmas)
             if not likelihood.consistent:
-                warnings.warn(
+                warn(
                     f"No amplitude explains the runs for {word}, so its error is unknown. The "
                     f'device is too noisy for {rounds} rounds: use estimator="direct".',
-                    stacklevel=5,
                 )
                 errors[index] = 2.0
                 break

@@ -108,6 +108,7 @@ def test_a_fallback_warns_and_names_an_accuracy_that_is_cheap(hasty):
     with pytest.warns(UserWarning, match="No short circuit") as caught:
         operation = purify(hamiltonian, 16.0, 14, site_epsilon=2e-5)
     assert operation.estimated_error <= 2e-5 * 14**0.5
+    assert caught[0].filename == purify.__code__.co_filename
     named = float(str(caught[0].message).split("About site_epsilon=")[1].split()[0])
     assert named < 1e-2
     assert cnots(purify(hamiltonian, 16.0, 14, site_epsilon=named)) <= 50 * 14

@@ -7,8 +7,9 @@ import pennylane as qml
 import pytest
 from pennylane.pauli import PauliSentence, PauliWord
 
-from pennylane_gibbs.synthesis.chains import easy_error, fit_alike, fit_chain
+from pennylane_gibbs.synthesis.chains import bulk, easy_error, fit_alike, fit_chain
 from pennylane_gibbs.synthesis.chains.purification import Purification
+from pennylane_gibbs.synthesis.chains.shaping import Shaper
 from tests.long_chains import gate_error, thermal_chain
 
 ISING = (("ZZ", -1.0), ("X", -1.0))
@@ -54,6 +55,19 @@ def test_a_long_uniform_chain_repeats_one_cell_and_holds_each_step():
     assert fit.cnots <= 4.5 * 70
     assert len({id(step.circuit) for step in fit.steps[22:-22]}) == 1
     assert max(step.error for step in fit.steps) <= 5e-3
+
+
+def test_a_beam_finds_a_cell_where_growth_gave_up(monkeypatch):
+    grow = Shaper.grow
+
+    def short_of_the_goal(self, point, *limits):
+        points = grow(self, point, *limits)
+        return points[:-1] if len(point.networks) == 1 else points
+
+    monkeypatch.setattr(Shaper, "grow", short_of_the_goal)
+    monkeypatch.setattr(bulk, "LONG", 2)
+    monkeypatch.setattr(bulk, "_NEAR", np.inf)
+    assert checked(chain(ISING, 2, 12), 1e-2, effort=1).networks.cell
 
 
 def test_a_dimerised_chain_repeats_two_steps():
