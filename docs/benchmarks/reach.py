@@ -16,7 +16,7 @@ MODELS = {
     "Square Ising, 8×8": (ising(grid(8, 8)), 0.6, 0.4),
     "Honeycomb Ising, 70 sites": (ising(numbered(nx.hexagonal_lattice_graph(5, 5))), 0.6, 0.4),
     "Triangular Ising, 49 sites": (ising(numbered(nx.triangular_lattice_graph(6, 12))), 0.4, 0.2),
-    "Cubic Ising, 4×4×4": (ising(numbered(nx.grid_graph((4, 4, 4)))), 0.3, 0.17),
+    "Cubic Ising, 4×4×4": (ising(numbered(nx.grid_graph((4, 4, 4)))), 0.3, 0.15),
 }
 
 
