@@ -21,7 +21,7 @@ from ...model.graph import bandwidth
 from ...planning.demands import Demands
 from ...planning.planner import Survey, survey
 from ...synthesis import probe
-from ...thermal.choice import is_chainlike
+from ...thermal.choice import is_chainlike, is_small
 from ...thermal.cooling import cool
 from ...thermal.repeats import Bulk
 from ..bonds import Chains, best_refusal, bond_scan, fits_work_wires, whole_tolerance
@@ -194,7 +194,9 @@ class Race:
         cnots = probe(target, self.problem.settings.seed)
         if cnots <= _CHEAP and not spare:
             return 0
-        return cnots * sum(_A_QUBIT ** min(width + spare - widest, 0) for width in widths)
+        # A few cold sites are nearly pure, and their narrower steps may take next to nothing.
+        share = 0.0 if is_small(plan.system) else 1 / _A_QUBIT
+        return cnots * sum(share ** max(widest - width - spare, 0) for width in widths)
 
     def _try_bonds(self, most: float) -> None:
         """Search them, unless that has succeeded, or has failed with about as many CNOTs."""
