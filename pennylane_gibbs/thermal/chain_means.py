@@ -36,7 +36,7 @@ def chain_means(system: System, words: Sequence[Term], aim: float) -> tuple[np.n
         across = bulk.middle(margin) if cells else None
         state = cool(short, cutoff, affordable_bond(system), across)
         felt, lost = state.memory * cells, max(state.error - 3 * cutoff, 0) / 2
-        if felt > aim / 4 + lost:
+        if felt > (aim / 4 if runs else 10 * aim) + lost:  # the first run is only for comparison
             least *= 4
             continue
         moved = [_shortened(word, bulk.start + margin, bulk.period, cells) for word in asked]

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from math import inf, sqrt
+from statistics import median_low
 
 from ...circuits.cost import Cost
 from ...circuits.gates import CircuitGates
@@ -39,8 +40,6 @@ _CHEAP = 30
 _OVERSHOOT = 2.5
 # The same for Petz steps with derivatives, which are finer than the probed ones and gain gates.
 _TRAINED = 0.5
-# A step that retains one more qubit takes up to this many times the CNOTs.
-_A_QUBIT = 3.0
 # From this many qubits on, a chain that repeats is judged by a probe of its middle step. The
 # probes of such narrow steps end at up to this many times what annealing leaves.
 _LONG, _NARROW_OVERSHOOT = 100, 1.4
@@ -189,14 +188,19 @@ class Race:
         usual = sorted(widths)[3 * len(widths) // 4]
         if max(widest := max(widths), usual + spare) <= NARROW or self._chains is None:
             return 0
-        wide = [step for step, width in zip(plan.steps, widths, strict=True) if width == widest]
-        target = Fitter(plan, self.problem.settings, self._cost).target(wide[len(wide) // 2])
-        cnots = probe(target, self.problem.settings.seed)
-        if cnots <= _CHEAP and not spare:
+        fitter = Fitter(plan, self.problem.settings, self._cost)
+
+        def each(size: int) -> float:
+            alike = [step for step, width in zip(plan.steps, widths, strict=True) if width == size]
+            return probe(fitter.target(alike[len(alike) // 2]), self.problem.settings.seed)
+
+        if (cnots := each(widest)) <= _CHEAP and not spare:
             return 0
-        # A few cold sites are nearly pure, and their narrower steps may take next to nothing.
-        share = 0.0 if is_small(plan.system) else 1 / _A_QUBIT
-        return cnots * sum(share ** max(widest - width - spare, 0) for width in widths)
+        total = cnots * sum(width + spare >= widest for width in widths)
+        # In a long chain the widest steps may be few, and the usual ones make up the cost.
+        if total < inf and not is_small(plan.system) and (usual := median_low(widths)) < widest:
+            return max(total, each(usual) * sum(width >= usual for width in widths))
+        return total
 
     def _try_bonds(self, most: float) -> None:
         """Search them, unless that has succeeded, or has failed with about as many CNOTs."""
