@@ -129,7 +129,7 @@ def test_a_pure_state_is_too_cold():
 
 
 def test_a_path_that_cannot_be_prepared_is_too_cold():
-    model = ising(grid(6, 6, periodic=True))
+    model = ising(grid(6, 6, periodic=True), field=3.0)
     fit = fit_gibbs_model(list(model), [0.3] * len(model), initial=list(model.values()))
     assert not fit.converged and "too cold" in fit.reason
     np.testing.assert_array_equal(fit.coefficients, list(model.values()))
