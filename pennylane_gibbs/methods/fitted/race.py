@@ -185,8 +185,8 @@ class Race:
             return inf
         widths = [plan.system.width(step.retained) for step in plan.steps]
         spare = 1 if self.problem.trainable else 0  # derivatives make steps about a qubit wider
-        usual = sorted(widths)[3 * len(widths) // 4]
-        if max(widest := max(widths), usual + spare) <= NARROW or self._chains is None:
+        quartile = sorted(widths)[3 * len(widths) // 4]
+        if max(widest := max(widths), quartile + spare) <= NARROW or self._chains is None:
             return 0
         fitter = Fitter(plan, self.problem.settings, self._cost)
 

@@ -28,6 +28,10 @@ class Evaluator:
         frames = len(network.frames)
         return 2 * self.planes * len(network) + (frames if self.real else 3 * frames + 1)
 
+    def rotations(self, memory: int) -> int:
+        """About the number of real parameters of a rotation of so many qubits."""
+        return 4**memory * self.planes // 2
+
     def isometry(self, network: Network, columns: int) -> np.ndarray:
         """Shape ``(2**n, columns)``."""
         out = np.empty((1 << len(network.frames), columns), self.dtype)

@@ -14,7 +14,6 @@ import numpy as np
 from ..growth import Growth
 from ..lowering import lower_rigidly
 from ..network import Network
-from ..objective import Objective
 from ..workers import one_blas_thread
 from .evaluator import Evaluator
 from .goal import Goal
@@ -22,7 +21,7 @@ from .purification import Purification
 from .rates import Derivatives, Linearised
 from .result import ChainFit, measured
 from .scan import State, padded
-from .shaping import nearest
+from .shaping import step_objective
 from .staircase import Networks, Staircase
 
 LENIENCE = 3.0
@@ -60,7 +59,7 @@ def with_rates(
     """Fits of one layout, with the gates and the rates that their derivatives need; or none."""
     starts = [fit.networks for fit in fits if fit.networks]
     evaluator, rng = Evaluator(starts[0].real, tick), random.Random(seed)
-    rotations = 4 ** starts[0].memory * evaluator.planes // 2
+    rotations = evaluator.rotations(starts[0].memory)
     if sum(len(start.steps) for start in starts) * rotations**2 > _MOST_CARRIED:
         return []
     with one_blas_thread():
@@ -174,8 +173,7 @@ class _Follower:
         if allowed.any():
             isometry, density = self._linear.isometry(index), self._linear.density(index)
             phase = np.vdot(isometry, evaluator.isometry(network, len(density))) / len(density)
-            target = nearest(phase * (isometry @ density + _NUDGE * pull))
-            objective = Objective(target, target.inputs[:, target.inputs.any(axis=0)], allowed)
+            objective = step_objective(phase * (isometry @ density + _NUDGE * pull), allowed)
             before = objective.fit(network.copy(), 2).error ** 2
             growth = Growth(objective, objective.fit(network.copy(), limit=0), rng)
             picks = 1 + len(network) // 24

@@ -170,7 +170,7 @@ class ChainSearch:
         return self._chain.at(networks)
 
     def _has_room(self, steps: int) -> bool:
-        rotations = 4**self._staircase.memory * self._evaluator.planes // 2
+        rotations = self._evaluator.rotations(self._staircase.memory)
         return 16 * steps * rotations**2 <= _MOST_BYTES
 
     def _petz(self, step: int, allowed: np.ndarray) -> Network:

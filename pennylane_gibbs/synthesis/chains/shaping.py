@@ -42,6 +42,12 @@ def nearest(matrix: np.ndarray) -> Target:
     return Target(left @ right, right.conj().T * weights * (weights > 3e-5 * weights[0]), 1.0)
 
 
+def step_objective(matrix: np.ndarray, allowed: np.ndarray) -> Objective:
+    """That of :func:`nearest`, on the inputs that occur."""
+    target = nearest(matrix)
+    return Objective(target, target.inputs[:, target.inputs.any(axis=0)], allowed)
+
+
 class Shaper:
     """Grows and shortens the networks of one overlap. ``allowed`` has each step's mask of pairs."""
 
@@ -108,10 +114,10 @@ class Shaper:
     def objective(self, point: Point, index: int, left: np.ndarray | None = None) -> Objective:
         """The problem of one step while the others are held; ``left`` renews its environment."""
         left = point.lefts[index] if left is None else left
-        target = nearest(pull(left, point.tensors[index], point.links[index], point.rights[index]))
+        matrix = pull(left, point.tensors[index], point.links[index], point.rights[index])
         self.evaluator.work += 600
         self.evaluator.tick()
-        return Objective(target, target.inputs[:, target.inputs.any(axis=0)], self.allowed[index])
+        return step_objective(matrix, self.allowed[index])
 
     def shifted(self, point: Point, later: bool, seams: Sequence[int]) -> Point:
         """The same state, with gates moved across ``seams``."""
