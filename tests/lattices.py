@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 from pennylane.pauli import PauliSentence, PauliWord
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import expm_multiply
 from scipy.special import comb, ellipk
@@ -116,6 +117,39 @@ def sampled_means(hamiltonian, beta, chains=400, sweeps=300, slices=16):
         if sweep >= 0:
             sums += [next(along if "X" in word.values() else across) for word in hamiltonian]
     return sums.mean(axis=1) / sweeps, sums.std(axis=1) / sweeps / np.sqrt(chains)
+
+
+def cluster_means(hamiltonian, beta, words, shifts=(0,), sweeps=4000):
+    """Means and standard errors for ferromagnetic ZZ bonds and X fields, in either phase.
+
+    A word of one wire is its X, and one of two their ZZ. Each is averaged over the ``shifts`` of
+    its wires. This is the Monte Carlo of Swendsen and Wang, in slices of imaginary time.
+    """
+    size, rng = len(hamiltonian.wires), np.random.default_rng(0)
+    slices = int(beta * max(map(abs, hamiltonian.values())) / 0.06) + 8
+    words = [np.add.outer(word, shifts) for word in words]
+    places = np.arange(size * slices).reshape(size, slices)
+    links, chances, rates = [], [], np.zeros(size)
+    for word, value in hamiltonian.items():
+        ends, strength = places[list(word)], -beta * value / slices
+        links.append(ends if len(word) == 2 else [ends[0], np.roll(ends[0], 1)])
+        chances.append(-np.expm1(-2 * strength) if len(word) == 2 else 1 - np.tanh(strength))
+        if len(word) == 1:
+            rates[list(word)] = np.tanh(strength)
+    links, chances = np.hstack(links), np.repeat(chances, slices)
+    spins, samples = np.ones(places.size), []
+    for _ in range(sweeps):
+        held = links[:, np.equal(*spins[links]) & (rng.random(len(chances)) < chances)]
+        graph = coo_array((np.ones(held.shape[1]), tuple(held)), (places.size,) * 2)
+        count, labels = connected_components(graph, directed=False)
+        spins, labels = rng.choice([-1.0, 1.0], count)[labels], labels.reshape(size, slices)
+        kinks = spins[places] * np.roll(spins[places], 1, axis=1)
+        fields = (rates[:, None] ** kinks).mean(axis=1)
+        samples.append(
+            [np.mean(np.equal(*labels[own]) if len(own) == 2 else fields[own]) for own in words]
+        )
+    blocks = np.reshape(samples, (20, -1, len(words))).mean(axis=1)[1:]
+    return blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
 
 
 def onsager_bond(beta):

@@ -19,8 +19,8 @@ from pennylane_gibbs.thermal.cooling import cool
 from pennylane_gibbs.thermal.dense import energy_levels
 from pennylane_gibbs.thermal.lattice import LatticeState
 from pennylane_gibbs.thermal.means import word_means
-from pennylane_gibbs.thermal.network import PAULIS
 from pennylane_gibbs.thermal.partition_network import by_network
+from pennylane_gibbs.thermal.simple_update import PAULIS
 from tests.lattices import (
     QUANTUM_ENERGIES,
     classical_mean,

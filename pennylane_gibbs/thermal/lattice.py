@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from math import ceil
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from ..model.graph import distances
 from ..model.system import System
 from .contraction import Patch, contract, patch_round
 from .marginal import Marginal, spectral_root
-from .network import PAULIS, Network, cool_network
+from .network import Network, cool_network
+from .simple_update import PAULIS, Cooling
 
 AIMS = (2e-2, 6e-3, 2e-3, 6e-4, 2e-4, 6e-5)
 """For each level, about the error that it leaves in a word, if its bonds are wide enough."""
@@ -24,14 +25,6 @@ _MAX_ENTRIES, _MAX_TOTAL = 2**19, 2**27  # of one tensor, and of all
 _MAX_SWEEPS = 64
 _SAMPLE = 10  # sites
 _BUDGET = 2e9  # multiplications for one contraction
-
-
-class Cooling(NamedTuple):
-    """The arguments of :func:`~.cool_network`."""
-
-    sweeps: int
-    cutoff: float
-    max_bond: int
 
 
 class LatticeState:
@@ -55,7 +48,7 @@ class LatticeState:
     @cached_property
     def network(self) -> Network:
         """It is cooled when first asked for."""
-        return cool_network(self.system, *self.cooling)
+        return cool_network(self.system, self.cooling)
 
     def patch(
         self, sites: Sequence[int], threshold: float = 0.0, effort: float = 1.0, **options: Any

@@ -20,7 +20,8 @@ from .contraction import COARSER, MARGIN, Patch, decay, linked, patch_radius
 from .dense import gibbs_state
 from .lattice import AIMS, LatticeState, sample_round
 from .marginal import Marginal
-from .network import PAULIS, suits_network
+from .network import suits_network
+from .simple_update import PAULIS
 
 MAX_WORD = 6
 """The most sites of a word."""

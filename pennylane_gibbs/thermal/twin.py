@@ -15,7 +15,8 @@ import numpy as np
 from cachetools import LRUCache
 
 from ..model.graph import distances
-from .network import PAULIS, Network
+from .network import Network
+from .simple_update import PAULIS
 
 _MOST_SITES, _MOST_STATES = 250, 2**22  # of a piece, and of its frontiers together
 _WHOLE_SITES, _WHOLE_STATES = 1000, 2**25
