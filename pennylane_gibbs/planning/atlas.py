@@ -50,6 +50,10 @@ class Atlas(ABC):
     def locate(self, new: Sequence[int]) -> Region:
         """A region that holds the step."""
 
+    def slack(self, new: Sequence[int]) -> float:
+        """How many times the tolerance this step may take."""
+        return 1.0
+
     def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
         """An estimate of the influence of prepared sites that the region does not allow for."""
         return 0.0

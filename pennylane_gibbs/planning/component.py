@@ -129,7 +129,8 @@ class ComponentPlanner:
         with progress_bar(settings.progress, "Planning", len(order)) as bar:
             for new in order:
                 solve = partial(self._step, atlas, stepper, prepared, new, known, copies)
-                step = self._step_for(solve, prepared, new, tolerance)
+                slack = atlas.slack(new)
+                step = self._step_for(solve, prepared, new, slack * tolerance)
                 steps.append(step)
                 prepared[list(new)] = True
                 bar.update()
@@ -138,12 +139,13 @@ class ComponentPlanner:
                 vague = len(self._routes) > 1 and error.unseen > atlas.vague
                 if lacking and Route.FRONTIER in self._routes[1:]:
                     raise OutOfReach(2.0, 2.0)
-                if atlas.lenient or (error.total <= tolerance and not vague):
+                if atlas.lenient or (error.total <= slack * tolerance and not vague):
                     continue
                 # Only steps that miss the tolerance count: the others could be made more accurate.
                 missed.append(step)
                 spent, summed = spent + _cost(step), summed + error.total
-                failed = error.total > allowance.step or vague or min(sqrt(spent), summed) > whole
+                failed = error.total > slack * allowance.step or min(sqrt(spent), summed) > whole
+                failed |= vague
                 if failed or (len(missed) == 2 and whole < inf):
                     aim = error.total if failed else tolerance
                     later = self._sample(atlas, order, len(steps), aim, thorough=failed)

@@ -133,7 +133,9 @@ class NetworkSolver:
             else:
                 window = self._windows.shielded(sites, effort, gains)
             before, after, weight = before_and_after(window)
-            gain = np.linalg.norm((after - before) @ weight) ** 2
+            gain = float(np.linalg.norm((after - before) @ weight) ** 2)
+            if site not in exposed:  # it tells only through its neighbours, however few are given
+                gain = min(gain, sum(gains.get(s, 0.0) for s in self.system.neighbours[site]))
             gains[site] = float(f"{gain + 1e-24:.2e}")  # rounding keeps ties in order
             own.append(gains[site])
         gains = dict(sorted(gains.items(), key=lambda pair: -pair[1]))

@@ -1,6 +1,7 @@
 """Lattices too cold for a series, covered by one tensor network."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from math import ceil, hypot, inf, log, sqrt
 
 import numpy as np
@@ -24,6 +25,8 @@ from .windows import window_error
 _ROOM, _SIMULATED, _NARROW = 9, 7, 6
 _STRIP, _PIECE = 5, 41  # sites
 _SHARED = 4  # a distance
+_SLACKS = (1.0, 1.0, 1.0, 2.0, 2.0, 4.0)  # by the distance from a watched word
+_LOOSEST = 0.16  # the error of a step
 _FINE = 5e-3  # the error of a step
 # The shares of a step's tolerance that the network may take, while levels are cheap and after.
 _AMPLE, _NEGLIGIBLE = 0.15, 0.4
@@ -60,6 +63,8 @@ class NetworkAtlas(Atlas):
             _SIMULATED if settings.watched else _NARROW if _is_strip(system, request) else _ROOM
         )
         self._amends = request.demands.amends and self._room == _ROOM and not settings.coupling
+        words = {site for word in settings.watched for site in word if request.demands.overruns}
+        self._away, self._last = distances(system, words, len(_SLACKS) - 1), max(words, default=0)
         self.widest = 2 ** (self._room + 1)
         self._sample, places = sample_round(system)
         self._exact = gibbs_state(self._sample).marginal(places[:6][::-1])
@@ -69,18 +74,31 @@ class NetworkAtlas(Atlas):
 
     def view(self, new: Sequence[int]) -> tuple[Sequence[int], Hashable]:
         """See :meth:`Atlas.view`."""
-        if (network := self._solver.state.network).tipped:
+        if (network := self._state.network).tipped:
             return range(len(self._system)), tuple(new)
-        rate = decay(network, new)
-        radius = max(3, ceil(log(self._tolerance / 3) / log(rate) / 2))
+        rate, slack = decay(network, new), self.slack(new)
+        radius = max(3, ceil(log(slack * self._tolerance / 3) / log(rate) / 2))
         # The bias of a simulated circuit is measured, so more of its steps may be shared.
         radius = min(radius, _SHARED) if self._room == _SIMULATED else radius
         sites = sorted(distances(self._system, new, radius))
-        return sites, (tuple(map(sites.index, new)), self._system.patch(sites).key)
+        return sites, (tuple(map(sites.index, new)), slack, self._system.patch(sites).key)
 
     def locate(self, new: Sequence[int]) -> Region:
         """See :meth:`Atlas.locate`."""
-        return Region(range(len(self._system)), self._solver, 2.0, self._unseen)
+        if (slack := self.slack(new)) not in self._solvers:
+            state, tolerance = copy(self._state), slack * self._tolerance
+            state.network, state.threshold = self._state.network, slack * state.threshold
+            self._solvers[slack] = NetworkSolver(state, tolerance, self._room, self._amends)
+        return Region(range(len(self._system)), self._solvers[slack], 2.0, self._unseen)
+
+    def slack(self, new: Sequence[int]) -> float:
+        """See :meth:`Atlas.slack`. A word hardly feels the steps that are far from it.
+
+        In an ordered phase an earlier step may start a domain wall, which runs on to any distance.
+        """
+        if not self._away or (self._state.network.ordered and new[0] < self._last):
+            return 1.0
+        return max(min(_SLACKS[self._away.get(new[0], -1)], _LOOSEST / self._tolerance), 1.0)
 
     def deepen(self, unseen: float, tolerance: float) -> bool:
         """See :meth:`Atlas.deepen`. A level is judged by a step on the diagonalised sample."""
@@ -97,7 +115,7 @@ class NetworkAtlas(Atlas):
         self._deepest = state.level == _LAST_LEVEL or (hopeless and state.level >= _CHEAP_LEVELS)
         self.depth, self._unseen, self._tolerance = state.level, error, tolerance
         state.threshold = min(state.threshold, tolerance / 25)  # a coarse level may be exact
-        self._solver = NetworkSolver(state, tolerance, self._room, self._amends)
+        self._state, self._solvers = state, dict[float, NetworkSolver]()
         return True
 
     def foreseen(self, bearable: float, max_wires: int) -> OutOfReach | None:

@@ -43,7 +43,7 @@ class Stepper:
 
         Its retained sites grow from ``guess``, if that leads to the tolerance.
         """
-        accuracy, tolerance = self._accuracy, self._tolerance
+        accuracy, tolerance = self._accuracy, self._tolerance * self._atlas.slack(new)
         wires = max(self._request.demands.max_wires, self._atlas.table_wires)
         room = wires - 2 * self._system.width(new)
         if accuracy.radius is not None:

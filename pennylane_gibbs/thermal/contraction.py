@@ -6,10 +6,11 @@ contracted exactly, so every loop through it corrects belief propagation.
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from math import inf, log
+from math import inf, log, prod
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..model.graph import distances
 from ..model.system import System
@@ -24,6 +25,8 @@ _PRIORITY = (2.0, 1.6, 1.4, 1.0)
 _MOST_TIPPED = 400  # sites
 _MOST_ENTRIES = 2**26  # of a tensor
 _MOVE = 30  # multiplications that take as long as to move one number
+_COSTLY, _ROUGH = 1e8, 5e-4  # multiplications, and a threshold
+_TINY = 1e-10  # products of such entries would be subnormal, which is slow
 _TURNS = np.arange(24) * np.pi / 24 + 0.01
 _DIRECTIONS = np.hstack(
     [[np.cos(_TURNS), np.sin(_TURNS), 0 * _TURNS], np.random.default_rng(0).normal(size=(3, 24))]
@@ -42,6 +45,8 @@ class Patch(NamedTuple):
     middle: int
     threshold: float
     """About the largest effect of an index that was dropped."""
+    single: bool = False
+    """Whether to halve the time by single precision, which moves a step less than ``threshold``."""
 
 
 def decay(network: Network, sites: Iterable[int]) -> float:
@@ -101,7 +106,9 @@ def patch_round(
             break
         threshold *= 1.4 if cost < 30 * budget else 2.5
     unsure = network.tipped and len(order) < count and not local
-    return Patch(ranks, order, middle, inf if unsure else threshold)
+    # The branches of a tipped network may all but cancel.
+    single = cost > _COSTLY and threshold > _ROUGH and not network.tipped
+    return Patch(ranks, order, middle, inf if unsure else threshold, single)
 
 
 def _effects(
@@ -115,30 +122,35 @@ def _effects(
 
 
 def contract(network: Network, patch: Patch, opened: Mapping[int, np.ndarray]) -> np.ndarray:
-    """The patch with an axis for each site of ``opened``, whose tensor it replaces."""
+    """The patch up to a factor, with an axis for each site of ``opened`` and its tensor there."""
 
     def absorbed(sites: Sequence[int]) -> Labelled:
-        block: Labelled = np.ones(()), []
+        block: Labelled = np.ones((), np.float32 if patch.single else float), []
         for site in sites:
             legs = network.legs[site]
             cut = tuple(slice(patch.ranks[bond]) if bond in patch.ranks else 0 for bond in legs)
-            kept = [bond for bond in legs if bond in patch.ranks]
-            if site in opened:
-                block = _joined((opened[site][:, *cut], [~site, *kept]), block)
-            else:
-                block = _joined((network.tensors[site][0, *cut], kept), block)
+            labels = [~site] * (site in opened) + [bond for bond in legs if bond in patch.ranks]
+            tensor = opened[site][:, *cut] if site in opened else network.tensors[site][0, *cut]
+            if patch.single:
+                tensor = (tensor * (abs(tensor) > _TINY) / block[0].flat[0]).astype(np.float32)
+            block = _joined((tensor, labels), block)
         return block
 
     ends = patch.order[: patch.middle], patch.order[patch.middle :][::-1]
     tensor, labels = _joined(absorbed(ends[0]), absorbed(ends[1]))
-    return tensor.transpose([labels.index(~site) for site in opened])
+    return tensor.transpose([labels.index(~site) for site in opened]).astype(float)
 
 
-def _joined(first: Labelled, second: Labelled) -> Labelled:
-    shared = [label for label in second[1] if label in first[1]]
-    axes = [*map(first[1].index, shared)], [*map(second[1].index, shared)]
-    labels = [label for label in first[1] + second[1] if label not in shared]
-    return np.tensordot(first[0], second[0], axes), labels
+def _joined(*pair: Labelled) -> Labelled:
+    shared = [label for label in pair[1][1] if label in pair[0][1]]
+    matrices, shape, labels = [], list[int](), []
+    for tensor, own in pair:
+        rest = [label for label in own if label not in shared]
+        tensor = tensor.transpose([*map(own.index, shared + rest)])
+        matrices.append(tensor.reshape(prod(tensor.shape[: len(shared)]), -1))
+        shape += tensor.shape[len(shared) :]
+        labels += rest
+    return (matrices[0].T @ matrices[1]).reshape(shape), labels
 
 
 def linked(system: System, sites: Sequence[int]) -> list[int]:
@@ -170,7 +182,8 @@ def _ordered(
     )
     joined = np.zeros((len(nodes), len(nodes)))
     joined[*edges.T] = joined[*edges.T[::-1]] = 1
-    modes = np.linalg.eigh(np.diag(joined.sum(axis=0)) - joined)[1][:, 1:4]
+    laplacian, slowest = np.diag(joined.sum(axis=0)) - joined, (1, min(len(nodes) - 1, 3))
+    modes = scipy.linalg.eigh(laplacian, subset_by_index=slowest, check_finite=False)[1]
     orders = np.argsort((modes @ _DIRECTIONS[: modes.shape[1]]).T)
     places = np.sort(np.argsort(orders)[:, edges])
     starts, stops = np.zeros((2, *orders.shape))

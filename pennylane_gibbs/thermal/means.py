@@ -75,6 +75,7 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
     fine = LatticeState(system, start - 1)
     for level in range(start, len(AIMS)):
         coarse, fine = fine, LatticeState(system, level)
+        fine.threshold = min(fine.threshold, AIMS[first] / 10)
         if len(system) < len(whole) and fine.network.tipped:
             return means, errors
         wanted = np.flatnonzero(errors > aim)[:: len(words) // _LOOKS + 1 if level < first else 1]

@@ -48,30 +48,40 @@ def states_for(job: Job, betas: Sequence[float]) -> list[Prepared]:
     return [found[beta] for beta in betas]
 
 
+def needs_network(system: System, precision: float) -> bool:
+    """Whether words reach ``precision`` only by a comparison with a tensor network."""
+    return _lattice_ways(system.select(system.coefficients != 0), precision) == [by_comparing]
+
+
 def _ways(job: Job, beta: float) -> list[Way]:
     """For a cold chain or a quantum lattice, the ways to try in turn. Others have none."""
-
-    def by_estimating(job: Job, beta: float) -> Prepared:
-        return _by_estimating(job, [beta])[0]
-
     system = job.system(beta)
     system = system.select(system.coefficients != 0)
     longest = max(map(len, job.supports), default=0)
     if job.by_hand or not longest:
         return []
     if _is_cold_chain(system, job.precision):
-        return [by_comparing, by_estimating]
-    if longest > MAX_WORD or not has_means(system):
+        return [by_comparing, _one_by_estimating]
+    return [] if longest > MAX_WORD else _lattice_ways(system, job.precision)
+
+
+def _lattice_ways(system: System, precision: float) -> list[Way]:
+    if not has_means(system):
         return []
     lattice = system.patch(max(swept_components(system), key=len))
     if Route.CELLS in (suited := routes(lattice)):
-        ways: list[Way] = [_by_cells, by_estimating]
+        ways: list[Way] = [_by_cells, _one_by_estimating]
         return ways[::-1] if Route.FRONTIER in suited else ways
     if Route.NETWORK not in suited or Route.FRONTIER in suited:
         return []
-    if not outruns_series(lattice, job.precision / _BOND_GAIN):
-        return [by_estimating, by_comparing]
-    return [by_comparing, by_estimating] if snake(lattice, range(len(lattice))) else [by_comparing]
+    if not outruns_series(lattice, precision / _BOND_GAIN):
+        return [_one_by_estimating, by_comparing]
+    ways = [by_comparing, _one_by_estimating]
+    return ways if snake(lattice, range(len(lattice))) else ways[:1]
+
+
+def _one_by_estimating(job: Job, beta: float) -> Prepared:
+    return _by_estimating(job, [beta])[0]
 
 
 def _by_cells(job: Job, beta: float) -> Prepared:

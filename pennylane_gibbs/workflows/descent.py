@@ -58,6 +58,10 @@ def quasi_newton(loss: FitLoss, x: np.ndarray, goals: Sequence[float]) -> Iterat
         # Convergence is fast, so the next residual is expected to be far below this one.
         wanted = max(goals[0], min(precision, point.residual / 10))
         while True:
+            if wanted < goals[-1] and loss.is_laborious(point.x + step, wanted):
+                goals = [goal for goal in goals if goal > wanted]
+                wanted = goals[0]
+                continue
             try:
                 following = _search(loss, point, step, wanted)
                 break

@@ -76,7 +76,8 @@ def fit_gibbs_model(
         initial: the coefficients to start from; zero by default
         regularization: λ in the penalty λ·‖β·coefficients‖²/2, which gives noisy data a solution
         precision: how closely each Pauli word is measured, and then matched. By default it is
-            the first of 1e-4, 1e-3 and 1e-2 that is in reach, and 1e-3 under shots.
+            the first of 1e-4, 1e-3 and 1e-2 that is in reach, and 1e-3 under shots. A lattice that
+            needs a tensor network for the first two gets 1e-2, since they would take far longer.
         max_iterations: the most steps to take
         callback: called with each :class:`FitStep`; returning ``True`` stops the fit
         progress: whether to show a progress bar; by default, only for a long fit in a terminal

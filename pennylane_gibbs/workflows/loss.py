@@ -17,6 +17,7 @@ from ..model.hamiltonian import read_sentence
 from ..thermal import log_partitions
 from ..thermal.curvature import Curvature
 from ..thermal.dense import energy_levels, log_sum
+from .accuracy import needs_network
 from .expectations import thermal_expval
 from .words import WordTable
 
@@ -75,6 +76,10 @@ class FitLoss:
         gradient = self._targets - found.values + self._penalty * x
         residual = float(np.abs(gradient / self.sizes).max())
         return FitPoint(x, gradient, found.values, found.errors, residual)
+
+    def is_laborious(self, x: np.ndarray, precision: float) -> bool:
+        """Whether :meth:`at` needs a tensor network, which takes minutes for a fine precision."""
+        return needs_network(self._structure.with_coefficients(x @ self._weights), precision)
 
     def inverse_hessian(self, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """An approximation, as a function that applies it."""
