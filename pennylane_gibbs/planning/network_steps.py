@@ -22,7 +22,7 @@ from .step import Amendment, StepError
 
 _MOST_AMENDED = 11  # sites
 _CORE = 7  # sites; a wider one costs more gates than its amendments would
-_CANDIDATES = 16  # sites
+_CANDIDATES = (16, 16)  # the most sites that are measured: behind the frontier, and on it
 _OPEN_REACH, _BEHIND = 20, 4  # distances: through the sites to come, and behind the frontier
 _FAINT = 1 / 20  # of the tolerance; after a few such sites in a row, no more are measured
 _FURTHER = -1  # stands for all the sites that were not measured
@@ -36,6 +36,8 @@ Sites = tuple[int, ...]
 
 class NetworkSolver:
     """A :class:`~.Solver` for the steps of the sweep. Their cores retain up to ``room`` sites."""
+
+    most_measured = _CANDIDATES
 
     def __init__(self, state: LatticeState, tolerance: float, room: int, amends: bool) -> None:
         self.system, self.state, self._tolerance, self._room = state.system, state, tolerance, room
@@ -125,7 +127,7 @@ class NetworkSolver:
         for site in sorted(places, key=places.__getitem__):
             own = latest[site in exposed]
             faint = len(own) > 3 and max(own[-3:]) < (_FAINT * self._tolerance) ** 2
-            if faint or len(own) == _CANDIDATES:
+            if faint or len(own) == self.most_measured[site in exposed]:
                 continue
             sites = (site, *self._given(site, gains, gains)[-most:], *new)
             if site in exposed:
@@ -198,6 +200,12 @@ class NetworkSolver:
                 found.append(own)
                 retained, spent = (site, *retained), hypot(spent, own.error)
         return hypot(self._lost(gains, retained, new), spent), retained, found
+
+
+class SimulatedSolver(NetworkSolver):
+    """For a circuit whose bias is measured, so that the errors of its steps only guide it."""
+
+    most_measured = (6, 10)
 
 
 def _lost(gains: Gains, retained: Sequence[int]) -> float:

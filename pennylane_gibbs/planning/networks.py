@@ -14,7 +14,7 @@ from ..thermal.lattice import LatticeState, sample_round
 from ..thermal.mpo import is_narrow
 from ..thermal.petz import petz_isometry
 from .atlas import Atlas
-from .network_steps import NetworkSolver
+from .network_steps import NetworkSolver, SimulatedSolver
 from .refusal import OutOfReach
 from .request import Request
 from .schedules import is_swept
@@ -25,7 +25,8 @@ from .windows import window_error
 _ROOM, _SIMULATED, _NARROW = 9, 7, 6
 _STRIP, _PIECE = 5, 41  # sites
 _SHARED = 4  # a distance
-_SLACKS = (1.0, 1.0, 1.0, 2.0, 2.0, 4.0)  # by the distance from a watched word
+_SLACKS = (1.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 4.0)  # by the distance from a watched word
+_SHARE = 25  # the tolerance over the threshold of a patch
 _LOOSEST = 0.16  # the error of a step
 _FINE = 5e-3  # the error of a step
 # The shares of a step's tolerance that the network may take, while levels are cheap and after.
@@ -63,12 +64,14 @@ class NetworkAtlas(Atlas):
             _SIMULATED if settings.watched else _NARROW if _is_strip(system, request) else _ROOM
         )
         self._amends = request.demands.amends and self._room == _ROOM and not settings.coupling
+        self._kind = SimulatedSolver if settings.watched else NetworkSolver
         words = {site for word in settings.watched for site in word if request.demands.overruns}
         self._away, self._last = distances(system, words, len(_SLACKS) - 1), max(words, default=0)
         self.widest = 2 ** (self._room + 1)
         self._sample, places = sample_round(system)
         self._exact = gibbs_state(self._sample).marginal(places[:6][::-1])
         self._unseen, self._deepest, self.depth = inf, False, -1
+        self.depth += bool(settings.watched)  # the steps of level 0 all bias a word the same way
         while self.deepen(self._unseen, tolerance):
             pass
 
@@ -88,7 +91,7 @@ class NetworkAtlas(Atlas):
         if (slack := self.slack(new)) not in self._solvers:
             state, tolerance = copy(self._state), slack * self._tolerance
             state.network, state.threshold = self._state.network, slack * state.threshold
-            self._solvers[slack] = NetworkSolver(state, tolerance, self._room, self._amends)
+            self._solvers[slack] = self._kind(state, tolerance, self._room, self._amends)
         return Region(range(len(self._system)), self._solvers[slack], 2.0, self._unseen)
 
     def slack(self, new: Sequence[int]) -> float:
@@ -96,9 +99,11 @@ class NetworkAtlas(Atlas):
 
         In an ordered phase an earlier step may start a domain wall, which runs on to any distance.
         """
-        if not self._away or (self._state.network.ordered and new[0] < self._last):
+        earlier = new[0] < self._last
+        if not self._away or (earlier and self._state.network.ordered):
             return 1.0
-        return max(min(_SLACKS[self._away.get(new[0], -1)], _LOOSEST / self._tolerance), 1.0)
+        away = self._away.get(new[0], len(_SLACKS)) * (1 if earlier else 2)
+        return max(min(_SLACKS[min(away, len(_SLACKS) - 1)], _LOOSEST / self._tolerance), 1.0)
 
     def deepen(self, unseen: float, tolerance: float) -> bool:
         """See :meth:`Atlas.deepen`. A level is judged by a step on the diagonalised sample."""
@@ -106,15 +111,19 @@ class NetworkAtlas(Atlas):
         if self._deepest or unseen <= share * tolerance:
             return False
         state, exact = LatticeState(self._system, self.depth + 1), self._exact
-        root = state.like(self._sample).marginal(exact.sites).root
+        small = state.like(self._sample)
+        root = small.marginal(exact.sites).root
         isometry = petz_isometry(root, len(root) // 2)[0]
         before = exact.marginal(exact.sites[:-1]).root
         error = 1.5 * window_error(isometry, before, exact.root).total
         # A level gains a factor of three at best, and none once its bonds are full.
-        hopeless = error > min(3 ** (_LAST_LEVEL - state.level) * tolerance, 0.8 * self._unseen)
+        full = max(map(len, small.network.weights)) >= state.cooling.max_bond - 1
+        hopeless = error > 3 ** (_LAST_LEVEL - state.level) * tolerance
+        hopeless |= full and error > 0.8 * self._unseen
         self._deepest = state.level == _LAST_LEVEL or (hopeless and state.level >= _CHEAP_LEVELS)
         self.depth, self._unseen, self._tolerance = state.level, error, tolerance
-        state.threshold = min(state.threshold, tolerance / 25)  # a coarse level may be exact
+        if self._kind is SimulatedSolver or state.threshold > tolerance / _SHARE:
+            state.threshold = tolerance / _SHARE  # a coarse level may be exact
         self._state, self._solvers = state, dict[float, NetworkSolver]()
         return True
 
@@ -125,7 +134,7 @@ class NetworkAtlas(Atlas):
         middle = len(self._system) // 2
         sites = sorted(list(distances(self._system, [middle]))[:_PIECE])
         state = LatticeState(self._system.patch(sites), min(self.depth, _CHEAP_LEVELS))
-        solver = NetworkSolver(state, bearable, min(max_wires - 2, self._room), self._amends)
+        solver = self._kind(state, bearable, min(max_wires - 2, self._room), self._amends)
         # A cheaper level than that of the steps adds noise of its own.
         margin, first = 1.1 if state.level == self.depth else 1.5, sites.index(middle)
         # Along the edge of a strip a step needs far less than in its middle, or far more.

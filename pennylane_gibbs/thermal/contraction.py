@@ -51,8 +51,13 @@ class Patch(NamedTuple):
 
 def decay(network: Network, sites: Iterable[int]) -> float:
     """About how much less a bond matters near ``sites``, for each step that an end is further."""
-    leading = network.spectra[[bond for site in sites for bond in network.legs[site]], 0].max()
-    return min(max(3 * leading, 0.05), _SLOWEST)
+    near = network.spectra[[bond for site in sites for bond in network.legs[site]]]
+    rate = 3 * near[:, 0].max()
+    if network.ordered and not network.tipped and near.shape[1] > 1:
+        # Only a domain wall leads there, and each bond that it crosses has this dual weight.
+        dual = (1 - near[:, 0].min()) / (1 + near[:, 0].min())
+        rate = min(rate, max(5 * dual, 3 * near[:, 1].max()))
+    return min(max(rate, 0.05), _SLOWEST)
 
 
 def patch_radius(rate: float, threshold: float) -> int:

@@ -22,7 +22,7 @@ AIMS = (2e-2, 6e-3, 2e-3, 6e-4, 2e-4, 6e-5)
 """For each level, about the error that it leaves in a word, if its bonds are wide enough."""
 _BONDS = (4, 8, 12, 16, 20, 24)
 _MAX_ENTRIES, _MAX_TOTAL = 2**19, 2**27  # of one tensor, and of all
-_MAX_SWEEPS = 64
+_MAX_SWEEPS, _LEAST_CUTOFF = 64, 1e-6
 _SAMPLE = 10  # sites
 _BUDGET = 2e9  # multiplications for one contraction
 
@@ -96,7 +96,9 @@ def _cooling(system: System, level: int) -> Cooling:
         for bond in range(_BONDS[level], 2, -1)
         if (entries := 4.0 * bond**degrees).max() <= _MAX_ENTRIES and entries.sum() <= _MAX_TOTAL
     )
-    return Cooling(sweeps, AIMS[level] / max(sweeps, 10), next(fitting, 2))
+    # An index may start with a weight as small as the square of a sweep's time.
+    cutoff = max(10 * AIMS[level] / max(sweeps, 10) ** 2, _LEAST_CUTOFF)
+    return Cooling(sweeps, cutoff, next(fitting, 2))
 
 
 def sample_round(system: System, sites: Sequence[int] = ()) -> tuple[System, list[int]]:
