@@ -64,6 +64,8 @@ class LightconeDevice(Device):
     1.000000
     """
 
+    _warns = True
+
     def __init__(
         self,
         wires: int | Iterable | None = None,
@@ -205,7 +207,7 @@ class LightconeDevice(Device):
 
     def _run(self, circuit: QuantumScript) -> tuple[Any, Truncation]:
         with _no_collection():
-            simulation = Simulation(circuit, self._options)
+            simulation = Simulation(circuit, self._options, self._warns)
             if circuit.shots:
                 bins, errors = shots.measure(
                     simulation, circuit.measurements, circuit.shots, self._rng

@@ -42,8 +42,8 @@ class DeviceOptions:
 class Simulation:
     """Results come with their truncation error, which is zero unless a cone was too wide."""
 
-    def __init__(self, tape: QuantumScript, options: DeviceOptions) -> None:
-        self.options = options
+    def __init__(self, tape: QuantumScript, options: DeviceOptions, warns: bool = True) -> None:
+        self.options, self._warns = options, warns
         self.bounded: list[bool] = []  # whether each truncation so far has a rigorous bound
         self._reader = Reader()
         measured = (wire for mp in tape.measurements for wire in mp.wires.labels)
@@ -117,7 +117,7 @@ class Simulation:
     def _reported(self, estimates: Estimates, observables: list[WordSum]) -> Estimates:
         options = self.options
         self.bounded += estimates.bounded.tolist()
-        if (reached := _relative(estimates, observables)) > options.tolerance:
+        if (reached := _relative(estimates, observables)) > options.tolerance and self._warns:
             warn(
                 f"The truncation error is about {reached:.1e}, above tolerance="
                 f"{options.tolerance:g}. Raise max_terms={options.max_terms} or max_width="

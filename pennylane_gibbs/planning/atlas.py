@@ -32,8 +32,6 @@ class Atlas(ABC):
     """Whether it is worth asking what is reachable, even if an earlier atlas has told."""
     uneven = False
     """Whether its steps differ so much that a few do not tell what is reachable."""
-    lenient = False
-    """Whether a step that misses its tolerance is taken as it is."""
     enough_by_hand = 0.0
     """It is deepened no further than this if no accuracy was asked for."""
 
@@ -49,6 +47,10 @@ class Atlas(ABC):
     @abstractmethod
     def locate(self, new: Sequence[int]) -> Region:
         """A region that holds the step."""
+
+    def is_lenient(self, new: Sequence[int]) -> bool:
+        """Whether this step is taken as it is, if it misses its tolerance."""
+        return False
 
     def slack(self, new: Sequence[int]) -> float:
         """How many times the tolerance this step may take."""

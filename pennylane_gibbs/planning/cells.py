@@ -44,11 +44,14 @@ class CellAtlas(BallAtlas):
 
     def __init__(self, system: System, tolerance: float, request: Request, depth: int) -> None:
         super().__init__(system, request.settings.accuracy.radius or 0, depth)
-        # Where a torus closes, or when it is cold, steps err in ways that few words feel.
-        self.lenient = bool(request.settings.watched) and request.demands.overruns
-        self.solver = _SimulatedSolver if self.lenient else CellSolver
+        self._lenient = bool(request.settings.watched) and request.demands.overruns
+        self.solver = _SimulatedSolver if self._lenient else CellSolver
         self._strings, self._floor = Strings(system), _FAINT * tolerance
         self._hidden: tuple[tuple, float] = (), 0.0
+
+    def is_lenient(self, new: Sequence[int]) -> bool:
+        """Where a torus closes, or when it is cold, steps err in ways that few words feel."""
+        return self._lenient
 
     def overlooked(self, prepared: np.ndarray, new: Sequence[int]) -> float:
         """See :meth:`Atlas.overlooked`."""

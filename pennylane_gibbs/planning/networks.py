@@ -94,16 +94,19 @@ class NetworkAtlas(Atlas):
             self._solvers[slack] = self._kind(state, tolerance, self._room, self._amends)
         return Region(range(len(self._system)), self._solvers[slack], 2.0, self._unseen)
 
-    def slack(self, new: Sequence[int]) -> float:
-        """See :meth:`Atlas.slack`. A word hardly feels the steps that are far from it.
+    def is_lenient(self, new: Sequence[int]) -> bool:
+        """A word hardly feels the steps that are far from it."""
+        return self._remoteness(new[0]) > 1
 
-        In an ordered phase an earlier step may start a domain wall, which runs on to any distance.
-        """
-        earlier = new[0] < self._last
-        if not self._away or (earlier and self._state.network.ordered):
+    def slack(self, new: Sequence[int]) -> float:
+        """In an ordered phase an earlier step has none: a domain wall runs on to any distance."""
+        if new[0] < self._last and self._state.network.ordered:
             return 1.0
-        away = self._away.get(new[0], len(_SLACKS)) * (1 if earlier else 2)
-        return max(min(_SLACKS[min(away, len(_SLACKS) - 1)], _LOOSEST / self._tolerance), 1.0)
+        return max(min(self._remoteness(new[0]), _LOOSEST / self._tolerance), 1.0)
+
+    def _remoteness(self, site: int) -> float:
+        away = self._away.get(site, len(_SLACKS)) * (1 if site < self._last else 2)
+        return _SLACKS[min(away, len(_SLACKS) - 1)] if self._away else 1.0
 
     def deepen(self, unseen: float, tolerance: float) -> bool:
         """See :meth:`Atlas.deepen`. A level is judged by a step on the diagonalised sample."""

@@ -26,6 +26,7 @@ from .simple_update import PAULIS
 MAX_WORD = 6
 """The most sites of a word."""
 _LOOKS = 6  # words
+_ALIKE = 0.1  # of a level's aim: measured, for cutting bonds alike, which a sample hardly does
 
 
 def has_means(system: System) -> bool:
@@ -150,7 +151,7 @@ def _checked(
     means, lack = corrected(fine, patch)
     nearer = corrected(fine, fine.patch(sites, COARSER * patch.threshold, effort))[0]
     rougher = corrected(coarse, coarse.patch(sites, patch.threshold, effort))[0]
-    of_level = 2 * np.abs(means - rougher) + np.abs(lack)
+    of_level = 2 * np.abs(means - rougher) + np.abs(lack) + _ALIKE * AIMS[fine.level]
     return np.stack(
         [means, of_level, MARGIN * np.abs(means - nearer) + patch.threshold / 2], axis=-1
     )

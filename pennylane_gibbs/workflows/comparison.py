@@ -20,7 +20,14 @@ from .job import Job, Prepared
 _REFERENCE, _TRUNCATION = 0.3, 0.15  # their shares of what is allowed
 _FIRST, _COARSEST = 4.0, 0.3  # site_epsilon: over what is allowed, and at most
 _ATTEMPTS, _SPARE = 5, 1.45
+_MAX_TERMS = 4 * 10**6
 _CHANGES = ("lower beta",)
+
+
+class _Simulator(LightconeDevice):
+    """It need not warn of its truncation, which is counted in the bias."""
+
+    _warns = False
 
 
 @unrecorded()
@@ -35,7 +42,7 @@ def by_comparing(job: Job, beta: float) -> Prepared:
     if (unsure := (errors / norms).max()) > 0.7 * allowed or np.isnan(means).any():
         raise job.refusal(2.5 * max(unsure, allowed / 2) / share, _CHANGES)
 
-    device = LightconeDevice(tolerance=_TRUNCATION * allowed)
+    device = _Simulator(tolerance=_TRUNCATION * allowed, max_terms=_MAX_TERMS)
     watched = tuple(dict.fromkeys(job.supports))
     epsilon, last, finest, best = min(_FIRST * allowed, _COARSEST / 2), _COARSEST, 0.0, inf
     for _ in range(_ATTEMPTS):
@@ -57,7 +64,9 @@ def by_comparing(job: Job, beta: float) -> Prepared:
                 return Prepared(operation, bias, run.values)
             if best > max(0.99 * before, 5 * allowed):  # the steps are as wide as they can be
                 break
-            excess = (gaps / (allowed * norms - errors - run.errors).clip(1e-300)).max()
+            if (spare := allowed * norms - errors - run.errors).min() <= 0:
+                break  # finer steps are harder to simulate
+            excess = (gaps / spare).max()
             last, epsilon = epsilon, epsilon / min(max(1.2 * excess, 1.5), 3)
         if (epsilon := max(epsilon, finest)) > 0.85 * last:
             break
