@@ -1,11 +1,16 @@
 """The tensor network of a lattice, against diagonalisation and transfer matrices."""
 
+from unittest import mock
+
+import networkx as nx
 import numpy as np
 import pytest
 
-from pennylane_gibbs.thermal import lattice
+from pennylane_gibbs.thermal import lattice, simple_update
+from pennylane_gibbs.thermal.dense import gibbs_state
 from pennylane_gibbs.thermal.lattice import LatticeState
 from pennylane_gibbs.thermal.means import word_means
+from pennylane_gibbs.thermal.network import cool_network
 from pennylane_gibbs.thermal.partition_network import by_network
 from pennylane_gibbs.thermal.twin import Twin
 from tests.lattices import classical_mean, dense_means, hoop, log_partition
@@ -15,6 +20,7 @@ from tests.reference import (
     ising,
     large_system_routes,
     lattice_model,
+    numbered,
     random_model,
     system_of,
 )
@@ -46,6 +52,48 @@ def test_the_error_falls_from_level_to_level():
     states = [LatticeState(system_of(hamiltonian, beta), level) for level in (0, 2, 4)]
     gaps = [abs(state.words([3, 4])[3, 3] - truth) for state in states]
     assert gaps[0] > 3 * gaps[1] > 9 * gaps[2]
+
+
+def test_bonds_that_are_cut_alike_need_few_truncations_and_lose_little(monkeypatch):
+    system, found, counts = system_of(ising(grid(7, 7), field=3.0), 0.5), [], []
+    for alike in (simple_update._ALIKE, 0):
+        monkeypatch.setattr(simple_update, "_ALIKE", alike)
+        with mock.patch.object(simple_update, "_truncated", wraps=simple_update._truncated) as cut:
+            found.append(LatticeState(system, 1).words([23, 24]))
+        counts.append(cut.call_count)
+    assert counts[0] < counts[1] / 4
+    assert np.abs(found[0] - found[1]).max() < lattice.AIMS[1] / 10
+
+
+def test_rounding_does_not_grow_into_a_field_on_bonds_that_are_cut_alike():
+    system = system_of(ising(numbered(nx.grid_graph((3, 3, 3)))), 1.5)
+    network = cool_network(system, simple_update.Cooling(40, 1e-4, 4))
+    assert network.ordered
+    assert not network.tipped
+
+
+def test_a_cold_network_keeps_the_indices_that_start_faint():
+    system, sites = system_of(ising(grid(3, 3), field=0.5), 2.0), [0, 1, 3, 4]
+    exact = gibbs_state(system).marginal(sites).root
+    gaps = [np.linalg.norm(LatticeState(system, k).marginal(sites).root - exact) for k in (1, 3)]
+    assert gaps[1] < gaps[0] / 5
+
+
+def test_single_precision_stays_below_the_threshold_of_its_patch():
+    state, sites = LatticeState(system_of(ising(grid(10, 10)), 1.0), 1), [35, 44, 45, 53, 54]
+    patch = state.patch(sites)
+    single, double = (state.marginal(sites, own).root for own in (patch, patch._replace(single=0)))
+    assert patch.single
+    assert 0 < np.linalg.norm(single - double) < patch.threshold
+
+
+def test_a_cold_ordered_lattice_needs_only_a_small_patch():
+    hamiltonian, sites = ising(grid(14, 14), field=0), [62, 132]
+    state = LatticeState(system_of(hamiltonian, 1.5), 2)
+    patch = state.patch(sites)
+    gap = state.words(sites, patch)[3, 3] - classical_mean(hamiltonian, 1.5, sites)
+    assert len(patch.order) < 100
+    assert abs(gap) < patch.threshold == state.threshold
 
 
 def test_an_ordered_phase_is_the_symmetric_mixture():

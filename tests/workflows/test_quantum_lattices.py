@@ -3,11 +3,16 @@
 import numpy as np
 import pennylane as qml
 import pytest
+from pennylane.pauli import PauliSentence
 
-from pennylane_gibbs import AccuracyError, free_energy, thermal_expval
+from pennylane_gibbs import AccuracyError, fit_gibbs_model, free_energy, thermal_expval
+from pennylane_gibbs.model.graph import sweep_order
+from pennylane_gibbs.planning.network_steps import NetworkSolver
 from pennylane_gibbs.planning.watched import Watched
-from pennylane_gibbs.workflows import accuracy, comparison
-from tests.lattices import QUANTUM_ENERGIES, dense_means, probed_error
+from pennylane_gibbs.thermal.lattice import LatticeState
+from pennylane_gibbs.workflows import accuracy, comparison, loss
+from pennylane_gibbs.workflows.expectations import ThermalExpectations
+from tests.lattices import QUANTUM_ENERGIES, cluster_means, dense_means, probed_error, system_of
 from tests.reference import grid, heisenberg, ising, large_system_routes, network_steps, purify
 
 SQUARE, BOND = ising(grid(3, 3), field=3.0), [((3, "Z"), (4, "Z"))]
@@ -49,6 +54,58 @@ def test_the_values_are_the_circuits_and_not_the_networks(monkeypatch, compared)
     misled = thermal_expval(SQUARE, 0.5, qml.Z(3) @ qml.Z(4), precision=5e-2)
     assert misled.values == honest.values != truth
     assert misled.errors != honest.errors
+
+
+def test_cluster_monte_carlo_agrees_with_diagonalisation():
+    truth, _ = dense_means(SQUARE, 0.5, [((4, "X"),), *BOND])
+    means, noise = cluster_means(SQUARE, 0.5, [(4,), (3, 4)], sweeps=1000)
+    assert (np.abs(means - truth) < 3 * noise).all()
+    assert noise[1] < 0.03
+
+
+def test_an_ordered_lattice_matches_monte_carlo():
+    hamiltonian, pairs = ising(grid(6, 6), field=0.5), [(14, 15), (8, 26)]
+    words = [qml.Z(a) @ qml.Z(b) for a, b in pairs]
+    found = thermal_expval(hamiltonian, 1.0, [*words, qml.Z(14)], precision=2e-2)
+    truth, noise = cluster_means(hamiltonian, 1.0, pairs, sweeps=1000)
+    assert (np.abs(found.values[:2] - truth) <= found.errors[:2] + 3 * noise).all()
+    assert abs(found.values[2]) < 1e-3
+
+
+def test_a_site_behind_the_frontier_tells_no_more_than_its_neighbours():
+    """At this edge, one that was given few others seemed to tell as much as the nearest ones."""
+    system = system_of(ising(grid(10, 10), field=0.5), 1.0)
+    state = LatticeState(system.patch(sweep_order(system, range(100))), 0)
+    solver = NetworkSolver(state, 0.02, 7, amends=False)
+    assert solver.least(solver.ranked(np.arange(100) < 44, [44])) < 0.02
+
+
+def test_steps_far_from_the_words_are_coarser(monkeypatch):
+    def measured(operation, *rest):
+        steps.extend(operation.plan.steps)
+        return measure_exactly(operation, *rest)
+
+    steps, measure_exactly = [], comparison.measure_exactly
+    monkeypatch.setattr(comparison, "measure_exactly", measured)
+    monkeypatch.setattr(accuracy, "outruns_series", lambda *_: True)
+    with network_steps():
+        thermal_expval(ising(grid(5, 5), field=4.0), 0.5, qml.X(1), precision=1e-2)
+    errors = {step.new[0]: step.error for step in steps}
+    assert max(errors[site] for site in (0, 1, 2, 6)) <= 4e-2 < max(errors.values())
+
+
+@pytest.mark.parametrize(("precision", "finest"), [(None, 1e-2), (1e-3, 1e-3)])
+def test_a_fit_is_coarse_by_default_where_it_needs_a_network(precision, finest, monkeypatch):
+    def measured(*_, precision, **options):
+        asked.append(precision)
+        return ThermalExpectations(targets, np.zeros(2), 0)
+
+    asked, hamiltonian, targets = [], ising(grid(8, 8)), np.array([25.0, 40.0])
+    terms = [PauliSentence({w: 1.0 for w in hamiltonian if len(w) == size}) for size in (2, 1)]
+    monkeypatch.setattr(loss, "thermal_expval", measured)
+    fit = fit_gibbs_model(terms, targets, initial=[-0.4, -0.9], precision=precision)
+    assert fit.converged
+    assert min(asked) == finest
 
 
 def test_a_frozen_lattice_is_refused():
