@@ -48,8 +48,8 @@ class Atlas(ABC):
     def locate(self, new: Sequence[int]) -> Region:
         """A region that holds the step."""
 
-    def is_lenient(self, new: Sequence[int]) -> bool:
-        """Whether this step is taken as it is, if it misses its tolerance."""
+    def bears(self, new: Sequence[int], error: float) -> bool:
+        """Whether a step with this error is taken as it is, if that misses its tolerance."""
         return False
 
     def slack(self, new: Sequence[int]) -> float:

@@ -49,7 +49,7 @@ class CellAtlas(BallAtlas):
         self._strings, self._floor = Strings(system), _FAINT * tolerance
         self._hidden: tuple[tuple, float] = (), 0.0
 
-    def is_lenient(self, new: Sequence[int]) -> bool:
+    def bears(self, new: Sequence[int], error: float) -> bool:
         """Where a torus closes, or when it is cold, steps err in ways that few words feel."""
         return self._lenient
 

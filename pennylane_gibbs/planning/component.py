@@ -139,7 +139,9 @@ class ComponentPlanner:
                 vague = len(self._routes) > 1 and error.unseen > atlas.vague
                 if lacking and Route.FRONTIER in self._routes[1:]:
                     raise OutOfReach(2.0, 2.0)
-                if atlas.is_lenient(new) or (error.total <= slack * tolerance and not vague):
+                if (error.total <= slack * tolerance and not vague) or atlas.bears(
+                    new, error.total
+                ):
                     continue
                 # Only steps that miss the tolerance count: the others could be made more accurate.
                 missed.append(step)

@@ -27,6 +27,7 @@ _STRIP, _PIECE = 5, 41  # sites
 _SHARED = 4  # a distance
 _SLACKS = (1.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 4.0)  # by the distance from a watched word
 _SHARE = 25  # the tolerance over the threshold of a patch
+_NEAR_MISS = 1.7
 _LOOSEST = 0.16  # the error of a step
 _FINE = 5e-3  # the error of a step
 # The shares of a step's tolerance that the network may take, while levels are cheap and after.
@@ -94,9 +95,10 @@ class NetworkAtlas(Atlas):
             self._solvers[slack] = self._kind(state, tolerance, self._room, self._amends)
         return Region(range(len(self._system)), self._solvers[slack], 2.0, self._unseen)
 
-    def is_lenient(self, new: Sequence[int]) -> bool:
-        """A word hardly feels the steps that are far from it."""
-        return self._remoteness(new[0]) > 1
+    def bears(self, new: Sequence[int], error: float) -> bool:
+        """A word hardly feels the steps that are far from it, and its bias is measured anyway."""
+        near_miss = bool(self._away) and error <= _NEAR_MISS * self._tolerance
+        return near_miss or self._remoteness(new[0]) > 1
 
     def slack(self, new: Sequence[int]) -> float:
         """In an ordered phase an earlier step has none: a domain wall runs on to any distance."""

@@ -15,6 +15,7 @@ from .network import Network
 from .partition_series import scattered
 
 _BUDGET = 3e8  # multiplications for one site
+_ALIKE = 0.04  # of a level's aim: measured, for cutting bonds alike, which a sample hardly does
 _HOPELESS, _TRIED = 4.0, 8
 
 
@@ -31,7 +32,7 @@ def by_network(system: System, tolerance: float) -> tuple[float, float]:
         # Most of what a network loses is in its loops, of which a sample has fewer for each site.
         lack = 2.5 * abs(exact - found) / len(sample)
         # One small figure can be luck, and a level gains a factor of ten at best.
-        lack, before = max(lack, min(before, AIMS[level]) / 10), lack
+        lack, before = max(lack, min(before, AIMS[level]) / 10) + _ALIKE * AIMS[level], lack
         if lack <= aim / 2 or lack > 10 ** (len(AIMS) - 1 - level) * aim:
             break
     if lack > aim:
