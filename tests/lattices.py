@@ -119,15 +119,14 @@ def sampled_means(hamiltonian, beta, chains=400, sweeps=300, slices=16):
     return sums.mean(axis=1) / sweeps, sums.std(axis=1) / sweeps / np.sqrt(chains)
 
 
-def cluster_means(hamiltonian, beta, words, shifts=(0,), sweeps=4000):
+def cluster_means(hamiltonian, beta, words, sweeps=4000):
     """Means and standard errors for ferromagnetic ZZ bonds and X fields, in either phase.
 
-    A word of one wire is its X, and one of two their ZZ. Each is averaged over the ``shifts`` of
-    its wires. This is the Monte Carlo of Swendsen and Wang, in slices of imaginary time.
+    A word of one wire is its X, and one of two their ZZ. This is the Monte Carlo of Swendsen and
+    Wang, in slices of imaginary time.
     """
     size, rng = len(hamiltonian.wires), np.random.default_rng(0)
     slices = int(beta * max(map(abs, hamiltonian.values())) / 0.06) + 8
-    words = [np.add.outer(word, shifts) for word in words]
     places = np.arange(size * slices).reshape(size, slices)
     links, chances, rates = [], [], np.zeros(size)
     for word, value in hamiltonian.items():
@@ -145,9 +144,7 @@ def cluster_means(hamiltonian, beta, words, shifts=(0,), sweeps=4000):
         spins, labels = rng.choice([-1.0, 1.0], count)[labels], labels.reshape(size, slices)
         kinks = spins[places] * np.roll(spins[places], 1, axis=1)
         fields = (rates[:, None] ** kinks).mean(axis=1)
-        samples.append(
-            [np.mean(np.equal(*labels[own]) if len(own) == 2 else fields[own]) for own in words]
-        )
+        samples.append([np.equal(*labels[[*w]]).mean() if w[1:] else fields[w] for w in words])
     blocks = np.reshape(samples, (20, -1, len(words))).mean(axis=1)[1:]
     return blocks.mean(axis=0), blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
 

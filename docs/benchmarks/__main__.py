@@ -27,6 +27,7 @@ NAMES = (
     "reach",
     "cold_reach",
     "lattices",
+    "phases",
     "networks",
     "calibration",
     "calibration_large",

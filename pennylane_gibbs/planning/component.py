@@ -236,6 +236,8 @@ class ComponentPlanner:
             places += _hard_places(self.system, order, places)
         found = []
         for index in dict.fromkeys(place for place in places if place >= done):
+            if atlas.bears(order[index], inf):
+                continue
             prepared = np.zeros(len(self.system), bool)
             prepared[[site for new in order[:index] for site in new]] = True
             stepper = Stepper(self.system, self._request, atlas, error, final=True)

@@ -65,9 +65,9 @@ def by_comparing(job: Job, beta: float) -> Prepared:
             if best > max(0.99 * before, 5 * allowed):  # the steps are as wide as they can be
                 break
             if (spare := allowed * norms - errors - run.errors).min() <= 0:
-                break  # finer steps are harder to simulate
-            excess = (gaps / spare).max()
-            last, epsilon = epsilon, epsilon / min(max(1.2 * excess, 1.5), 3)
+                finest = 2 * epsilon  # narrower steps are simulated more accurately
+            else:
+                last, epsilon = epsilon, epsilon / min(max(1.2 * (gaps / spare).max(), 1.5), 3)
         if (epsilon := max(epsilon, finest)) > 0.85 * last:
             break
     raise job.refusal(1.3 * (best if best < inf else max(epsilon, allowed)) / share, _CHANGES)
