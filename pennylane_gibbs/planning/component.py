@@ -139,9 +139,8 @@ class ComponentPlanner:
                 vague = len(self._routes) > 1 and error.unseen > atlas.vague
                 if lacking and Route.FRONTIER in self._routes[1:]:
                     raise OutOfReach(2.0, 2.0)
-                if (error.total <= slack * tolerance and not vague) or atlas.bears(
-                    new, error.total
-                ):
+                met = error.total <= slack * tolerance and not vague
+                if met or atlas.bears(new, error.total):
                     continue
                 # Only steps that miss the tolerance count: the others could be made more accurate.
                 missed.append(step)

@@ -27,7 +27,7 @@ _STRIP, _PIECE = 5, 41  # sites
 _SHARED = 4  # a distance
 _SLACKS = (1.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 4.0)  # by the distance from a watched word
 _SHARE = 25  # the tolerance over the threshold of a patch
-_NEAR_MISS = 1.7
+_NEAR_MISS = 1.7  # times the tolerance
 _LOOSEST = 0.16  # the error of a step
 _FINE = 5e-3  # the error of a step
 # The shares of a step's tolerance that the network may take, while levels are cheap and after.

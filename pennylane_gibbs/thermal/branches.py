@@ -108,17 +108,21 @@ def _unset(system: System, spins: np.ndarray, start: int) -> list[int]:
     return [] if spins[start].any() else list(distances(system, [start]))
 
 
-def _is_a_hoop(system: System) -> bool:
-    """Whether it is longer than wide, and its sweep closes a loop that no short ones fill."""
+def has_holes(system: System, longest: int) -> bool:
+    """Whether its sweep closes a loop that none of up to ``longest`` sites fill."""
     system = system.patch(sweep_order(system, range(len(system))))
-    if len(rows := fronts(system)) <= max(map(len, rows)):
-        return False
     for site, row in enumerate(system.neighbours):
         if len(earlier := [other for other in row if other < site]) > 1:
-            joined = distances(system, earlier[:1], _SHORT_LOOP - 2, site.__gt__)
+            joined = distances(system, earlier[:1], longest - 2, site.__gt__)
             if not all(other in joined for other in earlier):
                 return True
     return False
+
+
+def _is_a_hoop(system: System) -> bool:
+    """Whether it is longer than wide, and has a large hole."""
+    rows = fronts(system.patch(sweep_order(system, range(len(system)))))
+    return len(rows) > max(map(len, rows)) and has_holes(system, _SHORT_LOOP)
 
 
 def _is_loose(system: System) -> bool:

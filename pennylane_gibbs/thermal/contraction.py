@@ -49,14 +49,17 @@ class Patch(NamedTuple):
     """Whether to halve the time by single precision, which moves a step less than ``threshold``."""
 
 
-def decay(network: Network, sites: Iterable[int]) -> float:
-    """About how much less a bond matters near ``sites``, for each step that an end is further."""
+def decay(network: Network, sites: Iterable[int], partial: bool = False) -> float:
+    """About how much less a bond matters near ``sites``, for each step that an end is further.
+
+    If only the first sites count, the network is ``partial``, and may have holes.
+    """
     near = network.spectra[[bond for site in sites for bond in network.legs[site]]]
     rate = 3 * near[:, 0].max()
-    if network.ordered and not network.tipped and near.shape[1] > 1:
-        # Only a domain wall leads there, and each bond that it crosses has this dual weight.
+    if not partial and network.solid and near.shape[1] > 1:
+        # Only a domain wall leads there, and it has this weight for every two steps.
         dual = (1 - near[:, 0].min()) / (1 + near[:, 0].min())
-        rate = min(rate, max(5 * dual, 3 * near[:, 1].max()))
+        rate = min(rate, max(2 * dual**0.5, 3 * near[:, 1].max()))
     return min(max(rate, 0.05), _SLOWEST)
 
 
@@ -82,11 +85,12 @@ def patch_round(
     If a twin will correct the patch, ``left`` is the share that it leaves of a leading index.
     Unless it may be ``local``, that of a tipped network is whole, or has an infinite threshold.
     """
-    system, rate = network.system, decay(network, distances(network.system, sites, 2))
+    system, core = network.system, linked(network.system, sites)
+    rate = decay(network, distances(system, core, 2), count < len(system))
     # The weights of two branches depend on the field at every site, however far.
     whole = network.tipped and count <= _MOST_TIPPED and not local
     radius = inf if whole else patch_radius(rate, threshold)
-    depth = distances(system, linked(system, sites), radius, count.__gt__)
+    depth = distances(system, core, radius, count.__gt__)
     touched = Counter(bond for site in depth for bond in network.legs[site] if bond not in severed)
     inside = np.array(sorted(bond for bond, ends in touched.items() if ends == 2), int)
     pairs, weights = [network.bonds[bond] for bond in inside], network.spectra[inside]

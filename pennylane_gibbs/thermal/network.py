@@ -11,7 +11,7 @@ from math import log
 import numpy as np
 
 from ..model.system import System
-from .branches import Messages, branches_of, is_twisted, leans, propagated
+from .branches import Messages, branches_of, has_holes, is_twisted, leans, propagated
 from .simple_update import Cooling, cooled
 
 _MAX_DEGREE, _MAX_STRENGTH = 8, 30
@@ -36,6 +36,11 @@ class Network:
     """Whether its correlations may have any length."""
     tipped: bool = False
     """Whether it is ordered, and a field or a twist makes every site matter to every other."""
+
+    @cached_property
+    def solid(self) -> bool:
+        """Whether it is ordered and filled with squares or triangles: no far loop matters."""
+        return self.ordered and not self.tipped and not has_holes(self.system, 4)
 
     @cached_property
     def spectra(self) -> np.ndarray:

@@ -49,36 +49,32 @@ def cooled(
     """
     sweeps, cutoff, max_bond = cooling
     gates = _gates(system, 0.5 / sweeps)
-    starts = {len(row): np.eye(4)[0].reshape(4, *[1] * len(row)) for row in legs}
+    starts = {len(row): _Tensor(np.eye(4)[0].reshape(4, *[1] * len(row))) for row in legs}
     tensors, kinds = [starts[len(row)] for row in legs], _kinds(gates, bonds)
+    del starts  # or they would keep all that came of them
     weights, log_norm = [np.ones(1)] * len(bonds), len(system) * log(2)
     for sweep in range(sweeps):
-        updates, looks, mapped = defaultdict[int, list[_Update]](list), {}, {}
+        updates = defaultdict[int, list[_Update]](list)
         for index in range(len(bonds))[:: -1 if sweep % 2 else 1]:
             kind, pair = kinds[index]
-            keys = [(id(tensors[site]), 1 + legs[site].index(index)) for site in pair]
-            for site, key in zip(pair, keys, strict=True):
-                if key not in looks:  # it holds the tensor, whose id would otherwise be used again
-                    looks[key] = tensors[site], _gram(tensors[site], key[1])
-            look = np.array([looks[key][1] for key in keys])
+            axes = {site: 1 + legs[site].index(index) for site in pair}
+            look = np.array([tensors[site].gram(axis) for site, axis in axes.items()])
             update = next((u for u in updates[kind] if abs(u.look - look).max() < _ALIKE), None)
             if update is None:
-                ends = [_End(tensors[site], legs[site], index, weights) for site in pair]
+                ends = [_End(tensors[site].array, legs[site], index, weights) for site in pair]
                 maps = _truncated(gates[pair], ends[0].root, ends[1].root, cutoff, max_bond)
                 updates[kind].append(update := _Update(index, look, *_balanced(maps, ends)))
             kinds[index], weights[index] = (update.first, pair), update.values / update.values[0]
-            for side, (site, key) in enumerate(zip(pair, keys, strict=True)):
-                if (own := (*key, update.first, side)) not in mapped:
-                    mapped[own] = _mapped(tensors[site], key[1], update.maps[side])
-                tensors[site], log_size = mapped[own]
-                log_norm += log_size
-    return tensors, weights, log_norm
+            for (site, axis), rows in zip(axes.items(), update.maps, strict=True):
+                tensors[site] = tensors[site].mapped(axis, rows)
+                log_norm += tensors[site].log_norm
+    return [tensor.array for tensor in tensors], weights, log_norm
 
 
 def _gates(system: System, time: float) -> dict[tuple[int, int], np.ndarray]:
-    """For each bond and way round, ρ → e^(−time·h) ρ e^(−time·h) on letters, as (out, out, in, in).
+    """For each bond, either way round, ρ → e^(−time·h) ρ e^(−time·h) on letters.
 
-    Equal gates are one array.
+    The axes are (out, out, in, in). Equal gates are one array.
     """
     exponents: defaultdict[tuple, np.ndarray] = defaultdict(lambda: np.zeros((4, 4)))
     fields = np.zeros((len(system), 4))
@@ -119,17 +115,29 @@ def _kinds(gates: dict[Pair, np.ndarray], bonds: list[Pair]) -> list[tuple[int, 
     return found
 
 
-def _gram(tensor: np.ndarray, axis: int) -> np.ndarray:
-    matrix = np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
-    return matrix @ matrix.T
+class _Tensor:
+    """That of some sites, over its norm. It remembers what came of it while any site has it."""
 
+    def __init__(self, array: np.ndarray) -> None:
+        norm = float(np.linalg.norm(array))
+        self.array, self.log_norm = array / norm, log(norm)
+        self._grams, self._mapped = dict[int, np.ndarray](), dict[tuple, tuple]()
 
-def _mapped(tensor: np.ndarray, axis: int, rows: np.ndarray) -> tuple[np.ndarray, float]:
-    """The tensor after ``rows``, of shape (letter, new bond, old rows), and ln of its lost norm."""
-    tensor = np.moveaxis(tensor, axis, 1)
-    matrix = rows.reshape(-1, 4 * tensor.shape[1]) @ tensor.reshape(4 * tensor.shape[1], -1)
-    matrix /= (norm := np.linalg.norm(matrix))
-    return np.moveaxis(matrix.reshape(4, -1, *tensor.shape[2:]), 1, axis), log(norm)
+    def gram(self, axis: int) -> np.ndarray:
+        """Its overlap with itself, with one bond left open."""
+        if axis not in self._grams:
+            matrix = np.moveaxis(self.array, axis, 0).reshape(self.array.shape[axis], -1)
+            self._grams[axis] = matrix @ matrix.T
+        return self._grams[axis]
+
+    def mapped(self, axis: int, rows: np.ndarray) -> "_Tensor":
+        """After ``rows``, of shape (letter, new bond, old letter and bond)."""
+        if (key := (axis, id(rows))) not in self._mapped:
+            old = np.moveaxis(self.array, axis, 1)
+            new = rows.reshape(-1, 4 * old.shape[1]) @ old.reshape(4 * old.shape[1], -1)
+            new = np.moveaxis(new.reshape(4, -1, *old.shape[2:]), 1, axis)
+            self._mapped[key] = _Tensor(new), rows  # which keeps their id taken
+        return self._mapped[key][0]
 
 
 class _End:

@@ -20,7 +20,7 @@ from .job import Job, Prepared
 _REFERENCE, _TRUNCATION = 0.3, 0.15  # their shares of what is allowed
 _FIRST, _COARSEST = 4.0, 0.3  # site_epsilon: over what is allowed, and at most
 _ATTEMPTS, _SPARE = 5, 1.45
-_MAX_TERMS = 4 * 10**6
+_MAX_TERMS = 2 * 10**6  # Pauli strings, with up to 2 GB of their images
 _CHANGES = ("lower beta",)
 
 

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from pennylane_gibbs.model.graph import sweep_order
 from pennylane_gibbs.thermal import lattice, simple_update
 from pennylane_gibbs.thermal.dense import gibbs_state
 from pennylane_gibbs.thermal.lattice import LatticeState
@@ -92,8 +93,30 @@ def test_a_cold_ordered_lattice_needs_only_a_small_patch():
     state = LatticeState(system_of(hamiltonian, 1.5), 2)
     patch = state.patch(sites)
     gap = state.words(sites, patch)[3, 3] - classical_mean(hamiltonian, 1.5, sites)
-    assert len(patch.order) < 100
+    assert len(patch.order) < 14**2 * 2 / 3
     assert abs(gap) < patch.threshold == state.threshold
+
+
+def test_a_weak_seam_between_far_sites_widens_their_patch():
+    edges, sites = grid(14, 10), [15, 125]
+    couplings = [0.17 if (a // 10, b // 10) == (6, 7) else 1.5 for a, b in edges]
+    hamiltonian, word = ising(edges, couplings, 0), tuple((site, "Z") for site in sites)
+    (mean,), (error,) = word_means(system_of(hamiltonian, 1.0), [word], 1e-2)
+    assert abs(mean - classical_mean(hamiltonian, 1.0, sites)) <= error < 1e-2
+
+
+LOOPED = {
+    "bricks": [(a, b) for a, b in grid(12, 4) if b - a == 4 or (a // 4 + a % 4) % 2],
+    "slit": [(a, b) for a, b in grid(20, 6) if (a // 6, b // 6) != (17, 18) or a % 6 == 0],
+}
+
+
+@pytest.mark.parametrize("name", LOOPED)
+def test_a_cold_lattice_whose_sweep_closes_long_loops_keeps_large_patches(name):
+    hamiltonian = ising(LOOPED[name], field=0)
+    system = system_of(hamiltonian, 3.0)
+    value, error = by_network(system.patch(sweep_order(system, range(len(system)))), 0.36)
+    assert abs(value - log_partition(hamiltonian, 3.0)[0]) <= error <= 0.36
 
 
 def test_an_ordered_phase_is_the_symmetric_mixture():
