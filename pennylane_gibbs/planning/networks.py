@@ -65,14 +65,15 @@ class NetworkAtlas(Atlas):
             _SIMULATED if settings.watched else _NARROW if _is_strip(system, request) else _ROOM
         )
         self._amends = request.demands.amends and self._room == _ROOM and not settings.coupling
-        self._kind = SimulatedSolver if settings.watched else NetworkSolver
+        self._for_words = bool(settings.watched)
+        self._kind = SimulatedSolver if self._for_words else NetworkSolver
         words = {site for word in settings.watched for site in word if request.demands.overruns}
         self._away, self._last = distances(system, words, len(_SLACKS) - 1), max(words, default=0)
         self.widest = 2 ** (self._room + 1)
         self._sample, places = sample_round(system)
         self._exact = gibbs_state(self._sample).marginal(places[:6][::-1])
         self._unseen, self._deepest, self.depth = inf, False, -1
-        self.depth += bool(settings.watched)  # the steps of level 0 all bias a word the same way
+        self.depth += self._for_words  # the steps of level 0 all bias a word the same way
         while self.deepen(self._unseen, tolerance):
             pass
 
@@ -80,7 +81,7 @@ class NetworkAtlas(Atlas):
         """See :meth:`Atlas.view`."""
         if (network := self._state.network).tipped:
             return range(len(self._system)), tuple(new)
-        rate, slack = decay(network, new), self.slack(new)
+        rate, slack = decay(network, new, self._for_words), self.slack(new)
         radius = max(3, ceil(log(slack * self._tolerance / 3) / log(rate) / 2))
         # The bias of a simulated circuit is measured, so more of its steps may be shared.
         radius = min(radius, _SHARED) if self._room == _SIMULATED else radius
@@ -115,8 +116,8 @@ class NetworkAtlas(Atlas):
         share = _AMPLE if self.depth < _CHEAP_LEVELS else _NEGLIGIBLE
         if self._deepest or unseen <= share * tolerance:
             return False
-        state, exact = LatticeState(self._system, self.depth + 1), self._exact
-        small = state.like(self._sample)
+        state = LatticeState(self._system, self.depth + 1, for_words=self._for_words)
+        small, exact = state.like(self._sample), self._exact
         root = small.marginal(exact.sites).root
         isometry = petz_isometry(root, len(root) // 2)[0]
         before = exact.marginal(exact.sites[:-1]).root
@@ -127,7 +128,7 @@ class NetworkAtlas(Atlas):
         hopeless |= full and error > 0.8 * self._unseen
         self._deepest = state.level == _LAST_LEVEL or (hopeless and state.level >= _CHEAP_LEVELS)
         self.depth, self._unseen, self._tolerance = state.level, error, tolerance
-        if self._kind is SimulatedSolver or state.threshold > tolerance / _SHARE:
+        if self._for_words or state.threshold > tolerance / _SHARE:
             state.threshold = tolerance / _SHARE  # a coarse level may be exact
         self._state, self._solvers = state, dict[float, NetworkSolver]()
         return True

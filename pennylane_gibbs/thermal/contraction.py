@@ -49,14 +49,14 @@ class Patch(NamedTuple):
     """Whether to halve the time by single precision, which moves a step less than ``threshold``."""
 
 
-def decay(network: Network, sites: Iterable[int], partial: bool = False) -> float:
+def decay(network: Network, sites: Iterable[int], for_words: bool = False) -> float:
     """About how much less a bond matters near ``sites``, for each step that an end is further.
 
-    If only the first sites count, the network is ``partial``, and may have holes.
+    It is less ``for_words``: they feel a rare event by its probability, and a step by its root.
     """
     near = network.spectra[[bond for site in sites for bond in network.legs[site]]]
     rate = 3 * near[:, 0].max()
-    if not partial and network.solid and near.shape[1] > 1:
+    if for_words and network.solid and near.shape[1] > 1:
         # Only a domain wall leads there, and it has this weight for every two steps.
         dual = (1 - near[:, 0].min()) / (1 + near[:, 0].min())
         rate = min(rate, max(2 * dual**0.5, 3 * near[:, 1].max()))
@@ -78,6 +78,7 @@ def patch_round(
     severed: Collection[int] = (),
     left: float = 1.0,
     local: bool = False,
+    for_words: bool = False,
 ) -> Patch:
     """The patch for ``threshold`` among the first ``count`` sites, or the finest within ``budget``.
 
@@ -86,7 +87,7 @@ def patch_round(
     Unless it may be ``local``, that of a tipped network is whole, or has an infinite threshold.
     """
     system, core = network.system, linked(network.system, sites)
-    rate = decay(network, distances(system, core, 2), count < len(system))
+    rate = decay(network, distances(system, core, 2), for_words)
     # The weights of two branches depend on the field at every site, however far.
     whole = network.tipped and count <= _MOST_TIPPED and not local
     radius = inf if whole else patch_radius(rate, threshold)

@@ -28,22 +28,27 @@ _BUDGET = 2e9  # multiplications for one contraction
 
 
 class LatticeState:
-    """The Gibbs state of a connected system that suits a network, at one level of accuracy."""
+    """The Gibbs state of a connected system that suits a network, at one level of accuracy.
 
-    def __init__(self, system: System, level: int, cooling: Cooling | None = None) -> None:
+    If only the means of words count, it is ``for_words``, and its patches may be smaller.
+    """
+
+    def __init__(
+        self, system: System, level: int, cooling: Cooling | None = None, for_words: bool = False
+    ) -> None:
         self.system, self.level, self.threshold = system, level, AIMS[level] / 10
-        self.cooling = cooling or _cooling(system, level)
+        self.cooling, self.for_words = cooling or _cooling(system, level), for_words
 
     def like(self, sample: System) -> "LatticeState":
         """The state of a part of the lattice, cooled just as the whole is."""
-        return LatticeState(sample, self.level, self.cooling)
+        return LatticeState(sample, self.level, self.cooling, self.for_words)
 
     def coarser_than(self, other: "LatticeState") -> "LatticeState":
         """This state, or else one with smaller bonds if the other's are no larger."""
         if self.cooling.max_bond < other.cooling.max_bond:
             return self
         cooling = self.cooling._replace(max_bond=ceil(0.55 * self.cooling.max_bond))
-        return LatticeState(self.system, self.level, cooling)
+        return LatticeState(self.system, self.level, cooling, self.for_words)
 
     @cached_property
     def network(self) -> Network:
@@ -58,7 +63,7 @@ class LatticeState:
         The ``options`` are those of :func:`~.patch_round`.
         """
         threshold = min(max(threshold, self.threshold), 0.5)
-        budget = effort * _BUDGET
+        budget, options["for_words"] = effort * _BUDGET, self.for_words
         return patch_round(self.network, sites, threshold, budget, len(self.system), **options)
 
     def words(self, sites: Sequence[int], patch: Patch | None = None) -> np.ndarray:

@@ -73,9 +73,9 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
     samples, effort = _Samples(), min(max(20 / len({*supports}), 0.1), 2)
     # The level before the first is only a look at a few words, which shows if there is any hope.
     start, before = max(first - 1, 1), inf
-    fine = LatticeState(system, start - 1)
+    fine = LatticeState(system, start - 1, for_words=True)
     for level in range(start, len(AIMS)):
-        coarse, fine = fine, LatticeState(system, level)
+        coarse, fine = fine, LatticeState(system, level, for_words=True)
         fine.threshold = min(fine.threshold, AIMS[first] / 10)
         if len(system) < len(whole) and fine.network.tipped:
             return means, errors

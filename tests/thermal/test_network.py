@@ -90,10 +90,10 @@ def test_single_precision_stays_below_the_threshold_of_its_patch():
 
 def test_a_cold_ordered_lattice_needs_only_a_small_patch():
     hamiltonian, sites = ising(grid(14, 14), field=0), [62, 132]
-    state = LatticeState(system_of(hamiltonian, 1.5), 2)
+    state = LatticeState(system_of(hamiltonian, 1.5), 2, for_words=True)
     patch = state.patch(sites)
     gap = state.words(sites, patch)[3, 3] - classical_mean(hamiltonian, 1.5, sites)
-    assert len(patch.order) < 14**2 * 2 / 3
+    assert len(patch.order) < 0.7 * len(LatticeState(state.system, 2).patch(sites).order)
     assert abs(gap) < patch.threshold == state.threshold
 
 

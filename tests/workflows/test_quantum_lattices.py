@@ -12,7 +12,14 @@ from pennylane_gibbs.planning.watched import Watched
 from pennylane_gibbs.thermal.lattice import LatticeState
 from pennylane_gibbs.workflows import accuracy, comparison, loss
 from pennylane_gibbs.workflows.expectations import ThermalExpectations
-from tests.lattices import QUANTUM_ENERGIES, cluster_means, dense_means, probed_error, system_of
+from tests.lattices import (
+    QUANTUM_ENERGIES,
+    classical_step_errors,
+    cluster_means,
+    dense_means,
+    probed_error,
+    system_of,
+)
 from tests.reference import grid, heisenberg, ising, large_system_routes, network_steps, purify
 
 SQUARE, BOND = ising(grid(3, 3), field=3.0), [((3, "Z"), (4, "Z"))]
@@ -122,6 +129,15 @@ def test_the_steps_are_as_accurate_as_they_say(field, beta):
     assert max(errors) <= 3e-2
     error = probed_error(operation, hamiltonian, beta)
     assert error <= np.linalg.norm(errors) <= operation.estimated_error <= 4 * error
+
+
+def test_the_steps_beside_a_slit_allow_for_rare_domain_walls():
+    edges = [(a, b) for a, b in grid(28, 3) if (a, b) != (11, 14)]
+    hamiltonian = ising(edges, field=0)
+    with network_steps():
+        operation = purify(hamiltonian, 1.8, 84, site_epsilon=6e-3, method="exact")
+    estimates = [step.error for step in operation.plan.steps]
+    assert (classical_step_errors(operation, hamiltonian, 1.8) <= estimates).all()
 
 
 def test_the_free_energy_of_an_ordered_lattice():
