@@ -20,6 +20,7 @@ from .balls import BallAtlas, outruns_series
 from .cells import CellAtlas, affords_cells
 from .copies import Copies
 from .estimate import charge
+from .forecast import later_steps
 from .frontiers import FrontierAtlas, beats_series, takes_frontiers
 from .networks import NetworkAtlas, takes_network
 from .refusal import VAGUE, OutOfReach
@@ -28,8 +29,6 @@ from .step import PlannedStep, Recovery, Region
 from .stepper import Stepper
 from .strips import StripAtlas
 from .watched import Watched
-
-_HARD_PLACES = 3
 
 
 class ComponentPlanner:
@@ -149,7 +148,8 @@ class ComponentPlanner:
                 failed |= vague
                 if failed or (len(missed) == 2 and whole < inf):
                     aim = error.total if failed else tolerance
-                    later = self._sample(atlas, order, len(steps), aim, thorough=failed)
+                    asked = self.system, self._request, atlas, order, len(steps), aim
+                    later = later_steps(*asked, thorough=failed) if self._asks(atlas) else []
                     left = len(order) - len(steps)
                     stuck = [_cost(s) * (s.recovery.error.total > aim) for s in later]
                     if failed or sqrt(spent + left * min(stuck, default=0)) > whole:
@@ -220,30 +220,6 @@ class ComponentPlanner:
             copies.originals.append(step)
         return step
 
-    def _sample(
-        self, atlas: Atlas, order: Order, done: int, error: float, thorough: bool
-    ) -> list[PlannedStep]:
-        """Some later steps, aiming for ``error``. The first steps lie at an edge, and are easy."""
-        if not self._asks(atlas) or error > 0.3:
-            return []
-        places = [len(order) // 2, 7 * len(order) // 10]
-        if atlas.state is not None:
-            places = list(range(len(order)))
-        elif thorough and atlas.uneven:
-            places += [*{atlas.view(new)[1]: index for index, new in enumerate(order)}.values()]
-        elif thorough:
-            places += _hard_places(self.system, order, places)
-        found = []
-        for index in dict.fromkeys(place for place in places if place >= done):
-            if atlas.bears(order[index], inf):
-                continue
-            prepared = np.zeros(len(self.system), bool)
-            prepared[[site for new in order[:index] for site in new]] = True
-            stepper = Stepper(self.system, self._request, atlas, error, final=True)
-            found.append(stepper.solve(prepared, order[index])[0])
-            error = max(error, found[-1].recovery.error.total) if thorough else error
-        return found
-
     def _schedule(self, atlas: Atlas, stepper: Stepper) -> Order:
         schedule, accuracy = self._request.settings.schedule, self._request.settings.accuracy
         sites: Sequence[int] = range(len(self.system))
@@ -268,15 +244,6 @@ def _surroundings(
     around = prepared[view.start : view.stop] if isinstance(view, range) else prepared[view]
     musts = tuple(view.index(site) if site in view else new for site in required)
     return view, (look, around.tobytes(), float(f"{atlas.overlooked(prepared, new):.1e}"), musts)
-
-
-def _hard_places(system: System, order: Order, usual: Sequence[int]) -> list[int]:
-    """The last step, which closes any loop, and those in stronger surroundings than is usual."""
-    strengths = system.strengths
-    felt = [sum(strengths[s] for s in (new[0], *system.neighbours[new[0]])) for new in order]
-    level = 1.01 * max(felt[place] for place in usual)
-    strongest = sorted(range(len(order)), key=lambda place: -felt[place])[:_HARD_PLACES]
-    return [*(place for place in strongest if felt[place] > level), len(order) - 1]
 
 
 def _cost(step: PlannedStep) -> float:

@@ -79,7 +79,8 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         fine.threshold = min(fine.threshold, AIMS[first] / 10)
         if len(system) < len(whole) and fine.network.tipped:
             return means, errors
-        wanted = np.flatnonzero(errors > aim)[:: len(words) // _LOOKS + 1 if level < first else 1]
+        stride = len(words) // _LOOKS + 1 if level < first else 1
+        wanted = np.flatnonzero((errors > aim) | (level == first))[::stride]
         checked = cache(
             partial(_checked, coarse.coarser_than(fine), fine, samples=samples, effort=effort)
         )
@@ -87,12 +88,12 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         own = np.nan_to_num(found[:, 1] + found[:, 2], nan=inf, posinf=inf)
         # The next level is slow, gains a factor of three at best, and has no larger a patch.
         hopeless = own.max() > 12 * aim or found[:, 2].max() > 3 * aim
-        if level < first:
-            if hopeless:
-                return means, np.full(len(words), own.max())
-            continue
+        if level < first and hopeless:
+            return means, np.full(len(words), own.max())
         better = own < errors[wanted]
         means[wanted[better]], errors[wanted[better]] = found[better, 0], own[better]
+        if level < first:
+            continue
         if hopeless or not max(aim, 1.5 * found[:, 2].max()) < errors.max() < 0.8 * before:
             break
         before = errors.max()
