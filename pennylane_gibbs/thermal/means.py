@@ -90,7 +90,8 @@ def _connected(system: System, words: Sequence[Term], aim: float) -> tuple[np.nd
         hopeless = own.max() > 12 * aim or found[:, 2].max() > 3 * aim
         if level < first and hopeless:
             return means, np.full(len(words), own.max())
-        better = own < errors[wanted]
+        # The value of the look stands only where this level could not afford as good a patch.
+        better = np.where(level == first, found[:, 2], own) < errors[wanted]
         means[wanted[better]], errors[wanted[better]] = found[better, 0], own[better]
         if level < first:
             continue
