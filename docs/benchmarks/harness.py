@@ -51,6 +51,11 @@ def template_cnots(operation: Any) -> Iterable[Sequence]:
             yield from template_cnots(part)
 
 
+def with_errors(values: Iterable[float], errors: Iterable[float]) -> str:
+    """Values and their errors, for one cell of a table."""
+    return "; ".join(f"{v:.4f} ± {e:.1g}" for v, e in zip(values, errors, strict=True))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> str:
     """A Markdown table, whose first ``left`` columns are text."""
     rule = ["---"] * left + ["--:"] * (len(header) - left)

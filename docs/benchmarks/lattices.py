@@ -30,7 +30,7 @@ from tests.lattices import (
 )
 from tests.reference import grid, heisenberg, ising, lattice_model, purify
 
-from .harness import isolated, table
+from .harness import isolated, table, with_errors
 
 SQUARE, CENTRE = ising(grid(24, 24), field=0), 24 * 12 + 11
 BOND = PauliWord({CENTRE: "Z", CENTRE + 1: "Z"})
@@ -113,9 +113,9 @@ def _values(name: str) -> tuple:
     assert (np.abs(found.values - truth) <= found.errors).all(), name
     sizes = [sum(map(abs, word.pauli_rep.values())) for word in words]
     assert (found.errors <= precision * np.array(sizes)).all(), name
-    shown = (f"{v:.4f} ± {e:.1g}" for v, e in zip(found.values, found.errors, strict=True))
+    shown = with_errors(found.values, found.errors)
     references = "; ".join(f"{value:.4f}" for value in truth)
-    return name, beta, precision, "; ".join(shown), references, f"{time.process_time() - start:.0f}"
+    return name, beta, precision, shown, references, f"{time.process_time() - start:.0f}"
 
 
 def _strip() -> tuple:
@@ -167,10 +167,7 @@ def _many_body(name: str, beta: float, precision: float) -> tuple:
     noise /= np.sqrt([len(kind) / 2 for kind in kinds])  # neighbours are correlated
     assert (np.abs(found.values - truth) <= found.errors + 3 * noise).all(), name
     assert found.errors.max() <= precision, name
-    shown = (
-        "; ".join(f"{value:.4f} ± {error:.1g}" for value, error in zip(*pair, strict=True))
-        for pair in ((found.values, found.errors), (truth, noise))
-    )
+    shown = with_errors(found.values, found.errors), with_errors(truth, noise)
     return name, beta, precision, *shown, f"{seconds:.0f}"
 
 

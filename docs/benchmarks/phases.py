@@ -12,7 +12,7 @@ import pennylane_gibbs as gibbs
 from tests.lattices import cluster_means
 from tests.reference import grid, ising
 
-from .harness import isolated, table
+from .harness import isolated, table, with_errors
 
 PRECISION = 1e-2
 # For each: the side, the field, β, and how many rows apart a second pair lies, if there is one.
@@ -23,10 +23,6 @@ CASES = {
     "small": [(5, 3.0, 1.0, 0), (5, 1.0, 3.0, 0)],
 }
 FIT_SIDE, FIT_COUPLING, FIT_FIELD = 8, 0.3, 0.9
-
-
-def _shown(values: np.ndarray, errors: np.ndarray) -> str:
-    return "; ".join(f"{v:.4f} ± {e:.1g}" for v, e in zip(values, errors, strict=True))
 
 
 def _correlations(side: int, field: float, beta: float, rows: int) -> tuple:
@@ -43,7 +39,7 @@ def _correlations(side: int, field: float, beta: float, rows: int) -> tuple:
     truth, noise = cluster_means(hamiltonian, beta, pairs, 4000 if rows else 20000)
     assert (np.abs(found.values - truth) <= found.errors + 3 * noise).all(), (side, field, beta)
     assert found.errors.max() <= PRECISION
-    return _shown(found.values, found.errors), _shown(truth, noise), f"{seconds:.0f}"
+    return with_errors(found.values, found.errors), with_errors(truth, noise), f"{seconds:.0f}"
 
 
 def _fit() -> tuple:

@@ -144,8 +144,7 @@ class ComponentPlanner:
                 # Only steps that miss the tolerance count: the others could be made more accurate.
                 missed.append(step)
                 spent, summed = spent + _cost(step), summed + error.total
-                failed = error.total > slack * allowance.step or min(sqrt(spent), summed) > whole
-                failed |= vague
+                failed = error.total > allowance.step or vague or min(sqrt(spent), summed) > whole
                 if failed or (len(missed) == 2 and whole < inf):
                     aim = error.total if failed else tolerance
                     asked = self.system, self._request, atlas, order, len(steps), aim

@@ -22,7 +22,6 @@ from .step import Amendment, StepError
 
 _MOST_AMENDED = 11  # sites
 _CORE = 7  # sites; a wider one costs more gates than its amendments would
-_CANDIDATES = (16, 16)  # the most sites that are measured: behind the frontier, and on it
 _OPEN_REACH, _BEHIND = 20, 4  # distances: through the sites to come, and behind the frontier
 _FAINT = 1 / 20  # of the tolerance; after a few such sites in a row, no more are measured
 _FURTHER = -1  # stands for all the sites that were not measured
@@ -37,7 +36,8 @@ Sites = tuple[int, ...]
 class NetworkSolver:
     """A :class:`~.Solver` for the steps of the sweep. Their cores retain up to ``room`` sites."""
 
-    most_measured = _CANDIDATES
+    most_measured = (16, 16)
+    """The most sites behind the frontier, and on it."""
 
     def __init__(self, state: LatticeState, tolerance: float, room: int, amends: bool) -> None:
         self.system, self.state, self._tolerance, self._room = state.system, state, tolerance, room

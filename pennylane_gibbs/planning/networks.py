@@ -84,7 +84,7 @@ class NetworkAtlas(Atlas):
         rate, slack = decay(network, new, self._for_words), self.slack(new)
         radius = max(3, ceil(log(slack * self._tolerance / 3) / log(rate) / 2))
         # The bias of a simulated circuit is measured, so more of its steps may be shared.
-        radius = min(radius, _SHARED) if self._room == _SIMULATED else radius
+        radius = min(radius, _SHARED) if self._for_words else radius
         sites = sorted(distances(self._system, new, radius))
         return sites, (tuple(map(sites.index, new)), slack, self._system.patch(sites).key)
 

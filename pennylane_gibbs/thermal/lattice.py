@@ -63,8 +63,10 @@ class LatticeState:
         The ``options`` are those of :func:`~.patch_round`.
         """
         threshold = min(max(threshold, self.threshold), 0.5)
-        budget, options["for_words"] = effort * _BUDGET, self.for_words
-        return patch_round(self.network, sites, threshold, budget, len(self.system), **options)
+        budget, count = effort * _BUDGET, len(self.system)
+        return patch_round(
+            self.network, sites, threshold, budget, count, for_words=self.for_words, **options
+        )
 
     def words(self, sites: Sequence[int], patch: Patch | None = None) -> np.ndarray:
         """The mean of every Pauli word on ``sites``, with an axis of letters for each."""
